@@ -1,0 +1,67 @@
+"""Array types, and operations on stacks of matrices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError, InputTypeError
+
+Array = NDArray[Any]
+
+
+def numbers(values: ArrayLike, what: str) -> Array:
+    """Return `values` as a float64 or complex128 array, without a copy where possible."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"{what} is not a rectangular array") from error
+    if array.dtype.kind not in "iufc":
+        raise InputTypeError(f"{what} must hold numbers, not {type(values).__name__} of type {array.dtype}")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def finite(values: ArrayLike, what: str) -> Array:
+    """Like `numbers`, and refuse NaN and infinity, saying where the first one is."""
+    array = numbers(values, what)
+    bad = ~np.isfinite(array)
+    if bad.any():
+        where = tuple(int(i) for i in np.argwhere(np.atleast_1d(bad))[0])
+        value = np.atleast_1d(array)[where]
+        raise InputError(f"{what} holds {value} at index {list(where)} ({bad.sum()} such values in all)")
+    return array
+
+
+def read_only(array: Array) -> Array:
+    """Return a view that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def dagger(matrices: Array) -> Array:
+    """Return the Hermitian conjugate over the last two axes."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrices: Array) -> Array:
+    """Return (M + M†) / 2."""
+    return (matrices + dagger(matrices)) / 2
+
+
+def spectral_function(G: Array) -> Array:
+    """Return A = i (G - G†) / 2π of retarded matrices."""
+    return 0.5j / np.pi * (G - dagger(G))
+
+
+def matrix_function(function: Callable[[Array], Array], matrices: Array) -> Array:
+    """Apply `function` to the eigenvalues of Hermitian matrices."""
+    values, vectors = np.linalg.eigh(matrices)
+    return (vectors * function(values)[..., None, :]) @ dagger(vectors)
+
+
+def trapezoid_weights(points: Array) -> Array:
+    """Return the weights of the trapezoid rule on increasing `points`."""
+    steps = np.diff(points)
+    return (np.append(steps, 0) + np.append(0, steps)) / 2
