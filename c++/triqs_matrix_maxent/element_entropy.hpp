@@ -1,0 +1,33 @@
+// The paper's entropy of a matrix at one frequency: a sum over its elements.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "hermitian.hpp"
+
+namespace triqs_matrix_maxent {
+
+/// Returns tr D - S for the coordinates x, and writes its gradient g and its diagonal Hessian s.
+/// S is conventional on the diagonal; off it, it is the positive-negative entropy of the real and imaginary
+/// part of both A_ab and A_ba. D (m) holds the default model of the element that each coordinate is part of.
+inline double element_cost(Basis basis, const double *D, const double *x, double *g, double *s) {
+  double cost = 0;
+  for (int a = 0; a < basis.d; ++a) {
+    const double weight = std::max(x[a], 1e-280);
+    g[a] = std::log(weight / D[a]);
+    s[a] = 1 / weight;
+    cost += weight * (g[a] - 1);
+  }
+  for (int c = basis.d, m = basis.size(); c < m; ++c) {
+    const double inverse_width = 1 / (2 * sqrt2 * D[c]), t = std::abs(x[c]) * inverse_width;
+    const double root = std::sqrt(1 + t * t), excess = t * t / (1 + root);
+    const double asinh = t < 1e-3 ? t - t * t * t / 6 : std::log(t + root);
+    g[c] = std::copysign(sqrt2 * asinh, x[c]);
+    s[c] = sqrt2 * inverse_width / root;
+    cost += x[c] * g[c] - 4 * D[c] * excess;
+  }
+  return cost;
+}
+
+} // namespace triqs_matrix_maxent

@@ -1,0 +1,39 @@
+// The linear system of one step in singular space, N = alpha + K W K^T.
+#pragma once
+
+#include "misfit.hpp"
+
+namespace triqs_matrix_maxent {
+
+/// W is (m (m + 1) / 2, n): for each pair c' >= c, column by column, its value at every frequency.
+///
+/// Rows of K that are weak beside alpha stay out of the dense factorisation; conjugate gradients put them
+/// back. The same iteration lets a large factorisation serve several steps.
+class NewtonSystem {
+public:
+  explicit NewtonSystem(const Misfit &misfit);
+
+  void factorise(double alpha, const Values &W);
+
+  /// x = N^-1 rhs to the relative `accuracy`, preconditioned by the last factorisation, which may be of
+  /// another alpha or W. False if `iterations` did not suffice.
+  bool solve(double alpha, const Values &W, const Values &rhs, Values &x, double accuracy, int iterations);
+
+  /// The size of the last factorisation; 0 once it is spent.
+  int size() const { return dense_size; }
+
+  /// log det(N / alpha) and the number of good measurements, tr(1 - alpha N^-1). Spends the factorisation.
+  std::pair<double, double> evidence_terms(double alpha);
+
+private:
+  void assemble(const Values &W);
+  void multiply(double alpha, const Values &W, const Values &v, Values &result);
+  void precondition(const Values &v, Values &result);
+
+  const Misfit &misfit;
+  int dense_size = 0;
+  std::vector<int> strong; // the leading rows of each coordinate that are factorised
+  Values diagonal, matrix, scaled, packed, field, response, remainder, preconditioned, direction, image;
+};
+
+} // namespace triqs_matrix_maxent

@@ -1,0 +1,51 @@
+"""The compiled solvers. There are m coordinates and n frequencies; spectra come back flat, as (m, n)."""
+
+from collections.abc import Sequence
+
+from .arrays import Array
+
+class Misfit:
+    """χ² = |K x - y|²; `kernel` (rows, n) stacks `counts[c]` rows for each coordinate, the largest first."""
+
+    def __init__(self, kernel: Array, data: Array, counts: Sequence[int]) -> None: ...
+    def chi2_and_gradient(self, spectrum: Array, /) -> tuple[float, Array]: ...
+
+def factor_product(d: int, is_complex: bool, parameters: Array, /) -> tuple[Array, Array]:
+    """Return the coordinates of B†B and their Jacobian; `parameters` are Re B, then Im B."""
+
+class Entropy:
+    def conjugate(self, j: int, field: Array, /) -> tuple[float, Array, Array]:
+        """Return φ = max [h·x + S(x)] at frequency j, that x, and the upper triangle of dx/dh."""
+
+class ScalarEntropy(Entropy):
+    def __init__(self, plus: Array, minus: Array, /) -> None: ...
+
+class QuantumEntropy(Entropy):
+    def __init__(self, d: int, is_complex: bool, log_model: Array, /) -> None: ...
+
+class FullMatrixEntropy(Entropy):
+    def __init__(self, d: int, is_complex: bool, model: Array, /) -> None: ...
+
+class Outcome:
+    chi2: float
+    entropy: float
+    steps: int
+    converged: bool
+
+class DualSolver:
+    u: Array
+    spectrum: Array
+    response: Array  # the upper triangle of dx/dh row by row, (m (m + 1) / 2, n)
+    def __init__(self, misfit: Misfit, entropy: Entropy, /) -> None: ...
+    def start_from(self, u: Array, /) -> None: ...
+    def minimise(self, alpha: float, tolerance: float, max_steps: int) -> Outcome: ...
+    def evidence_terms(self, alpha: float, /) -> tuple[float, float]:
+        """Return log det(1 + Λ/α) and the number of good measurements."""
+
+class SingularSolver:
+    spectrum: Array
+    def __init__(self, misfit: Misfit, d: int, is_complex: bool, model: Array, vectors: Array, /) -> None: ...
+    def initial(self) -> Array: ...
+    def derivatives(self, alpha: float, u: Array, /) -> tuple[float, Array, Array]:
+        """Return Q, its gradient, and a matrix whose upper triangle is its Hessian."""
+    def minimise(self, alpha: float, u: Array, max_steps: int, /) -> tuple[Outcome, Array]: ...
