@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from ..errors import InputError
 from ..output import PathLike
+from ..text import load_text
 from .nodes import is_archive
 from .reader import Archive, Entry
 from .writer import create, save, save_all
@@ -25,5 +27,9 @@ def load(path: PathLike, key: str | None = None) -> Any:
     A `Gf`, `BlockGf`, stored result, list, tuple, dict, array, number or string. A group with an unknown
     tag becomes a dict of its members. A member that cannot be read is left out, with an `ArchiveWarning`.
     """
+    if not is_archive(path):
+        if key:
+            raise InputError(f"{path} is not an HDF5 archive, so it has no entry {key!r}")
+        return load_text(path)
     with Archive(path) as archive:
         return archive.read(key or "")
