@@ -32,6 +32,11 @@ def triqs_gfs() -> ModuleType:
     )
 
 
+def is_triqs_blocks(obj: Any) -> bool:
+    """Tell whether `obj` is a BlockGf or Block2Gf, without importing TRIQS."""
+    return any(cls.__name__ in ("BlockGf", "Block2Gf") for cls in type(obj).__mro__)
+
+
 def from_triqs(obj: Any) -> Gf | BlockGf:
     """Return a copy of a TRIQS Gf, BlockGf or Block2Gf as plain data.
 
@@ -42,7 +47,7 @@ def from_triqs(obj: Any) -> Gf | BlockGf:
         return obj
     if isinstance(obj, Mapping):
         pairs = list(obj.items())
-    elif {"BlockGf", "Block2Gf"} & {cls.__name__ for cls in type(obj).__mro__}:
+    elif is_triqs_blocks(obj):
         pairs = list(obj)
     else:
         return _single_gf(obj, "the input")
@@ -67,7 +72,7 @@ def to_triqs(
     broadening
         On a real mesh the function is evaluated at ω + i `broadening`.
     """
-    gfs = triqs_gfs()
+    triqs_gfs()
     shift = 1j * checked_broadening(broadening)
     axis = _axis(mesh) if _kind(mesh).startswith("Mesh") else None
     if isinstance(axis, ReFreq):
@@ -79,8 +84,13 @@ def to_triqs(
     values = in_both_half_planes(function, z)
     if scalar and values.shape[1:] != (1, 1):
         raise InputError(f"a block of shape {values.shape[1:]} cannot have a scalar target")
-    gf = gfs.Gf(mesh=mesh, target_shape=[] if scalar else list(values.shape[1:]))
-    gf.data[...] = values.reshape(gf.data.shape)
+    return array_to_triqs(values[:, 0, 0] if scalar else values, mesh)
+
+
+def array_to_triqs(values: Array, mesh: Any) -> Any:
+    """Return a TRIQS Gf with a copy of `values`, (len(mesh),) or (len(mesh), d, d)."""
+    gf = triqs_gfs().Gf(mesh=mesh, target_shape=list(values.shape[1:]))
+    gf.data[...] = values
     return gf
 
 

@@ -1,0 +1,46 @@
+"""The double counting of each correlated shell, from any of the forms in which users give it."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array, dagger, finite
+from .dft_input import DFTInput
+from .errors import InputError, InputTypeError
+
+
+def global_double_counting(dc_imp: Any, dft: DFTInput) -> list[dict[str, Array]]:
+    """Return (d, d) in the lattice's frame, by correlated shell and spin block; `Lattice` lists the forms."""
+    shells, count = dft.shells, len(dft.representatives)
+    if isinstance(dc_imp, Real):
+        dc_imp = [dc_imp] * count
+    if not isinstance(dc_imp, Sequence | np.ndarray):
+        raise InputTypeError(f"dc_imp must be a number or a list by shell, not {type(dc_imp).__name__}")
+    if len(dc_imp) not in (len(shells), count):
+        raise InputError(
+            f"dc_imp has {len(dc_imp)} entries, but there are {len(shells)} correlated shell(s), "
+            f"{count} of them inequivalent"
+        )
+    matrices = []
+    for index, shell in enumerate(shells):
+        entry = dc_imp[index if len(dc_imp) == len(shells) else shell.inequivalent]
+        # DFTTools rotates the double counting without the shell's time inversion.
+        R = shell.to_global.matrix
+        matrices.append(
+            {spin: R @ _potential(entry, spin, shell.size, index) @ dagger(R) for spin in dft.k_points}
+        )
+    return matrices
+
+
+def _potential(entry: Any, spin: str, size: int, shell: int) -> Array:
+    what = f"dc_imp of shell {shell}"
+    if isinstance(entry, Mapping):
+        if spin not in entry:
+            raise InputError(f"{what} has the blocks {list(entry)}, but not {spin!r}")
+        entry = entry[spin]
+    matrix = finite(entry, what)
+    if matrix.shape not in ((), (size, size)):
+        raise InputError(f"{what} has the shape {matrix.shape}, but the shell has {size} orbitals")
+    return matrix if matrix.ndim else matrix * np.eye(size)
