@@ -34,6 +34,16 @@ def global_double_counting(dc_imp: Any, dft: DFTInput) -> list[dict[str, Array]]
     return matrices
 
 
+def static_double_counting(SK: Any) -> Any:
+    """Return the `dc_imp` of a SumkDFT; refuse one that depends on frequency, as DFTTools 4 allows."""
+    if any(block is not None for shell in getattr(SK, "dc_imp_dyn", []) for block in shell.values()):
+        raise InputError(
+            "the SumkDFT has a frequency-dependent double counting, dc_imp_dyn: continue it too, "
+            "subtract it from Σ, and set its blocks to None"
+        )
+    return SK.dc_imp
+
+
 def _potential(entry: Any, spin: str, size: int, shell: int) -> Array:
     what = f"dc_imp of shell {shell}"
     if isinstance(entry, Mapping):

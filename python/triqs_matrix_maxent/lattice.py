@@ -15,7 +15,7 @@ from .arrays import Array, finite
 from .block_structure import BlockStructure, as_block_structure
 from .dft_input import OPTIONAL, REQUIRED, SYMMETRY, parse_dft_input
 from .dmft_archive import find_lattice_state
-from .double_counting import global_double_counting
+from .double_counting import global_double_counting, static_double_counting
 from .errors import InputError, MaxEntWarning
 from .gf import BlockName, Blocks
 from .half_plane import checked_broadening
@@ -119,7 +119,7 @@ class Lattice:
             {name: getattr(SK, name) for name in REQUIRED + OPTIONAL},
             symmetry={name: getattr(SK.symmcorr, name) for name in SYMMETRY} if SK.symm_op else None,
             chemical_potential=SK.chemical_potential,
-            dc_imp=SK.dc_imp,
+            dc_imp=static_double_counting(SK),
             block_structure=SK.block_structure,
             h_field=SK.h_field,
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from .arrays import Array
 from .block_structure import BlockStructure
+from .double_counting import static_double_counting
 from .errors import InputError, InputTypeError
 from .gf import BlockName
 from .half_plane import checked_broadening
@@ -66,6 +67,7 @@ def real_axis_sumk(
     def build() -> Any:
         real = copy.copy(SK)
         real.mesh = _real_mesh(SK, mesh)
+        static_double_counting(SK)
         real.mesh_values = _omega(real.mesh)
         # lattice_gf would write into this buffer, which is on the old mesh and belongs to the original.
         vars(real).pop("G_latt", None)
