@@ -30,4 +30,24 @@ inline double element_cost(Basis basis, const double *D, const double *x, double
   return cost;
 }
 
+/// A default model that is a matrix M at each frequency. Off the diagonal D+ - D- = M_ab and
+/// D+ D- = M_aa M_bb, which makes S = constant + tilt.x - element_cost with its maximum, 0, at x = M.
+struct ElementModel {
+  /// model (n, m) holds the coordinates of M, which is positive definite.
+  ElementModel(Basis basis, const Values &model)
+      : D(model), tilt(model.size()), constant(model.size() / basis.size()) {
+    const int m = basis.size();
+    Values curvature(m);
+    for (std::size_t j = 0; j < constant.size(); ++j) {
+      const double *M = &model[j * m];
+      for (int a = 0, c = basis.d; a < basis.d; ++a)
+        for (int b = a + 1; b < basis.d; ++b, ++c)
+          D[j * m + c] = D[j * m + c + (basis.is_complex ? basis.pairs() : 0)] = std::sqrt(M[a] * M[b]);
+      constant[j] = element_cost(basis, &D[j * m], M, &tilt[j * m], curvature.data());
+      for (int c = 0; c < m; ++c) constant[j] -= tilt[j * m + c] * M[c];
+    }
+  }
+  Values D, tilt, constant;
+};
+
 } // namespace triqs_matrix_maxent

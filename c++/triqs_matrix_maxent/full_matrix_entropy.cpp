@@ -6,19 +6,18 @@
 #include <numeric>
 
 #include "dense.hpp"
-#include "element_entropy.hpp"
 
 namespace triqs_matrix_maxent {
 
-FullMatrixEntropy::FullMatrixEntropy(Basis basis, Values default_model)
+FullMatrixEntropy::FullMatrixEntropy(Basis basis, const Values &default_model)
     : Entropy(basis.size(), static_cast<int>(default_model.size()) / basis.size()), basis(basis),
-      model(std::move(default_model)), log_diagonal(n * basis.d), factor(basis), eigen(basis), g(m), s(m),
-      exponent(m), free_x(m), trial_x(m), b(m), trial_b(m), gradient(m), step(m), hessian(m * m),
+      model(basis, default_model), log_diagonal(n * basis.d), factor(basis), eigen(basis), field(m), g(m),
+      s(m), exponent(m), free_x(m), trial_x(m), b(m), trial_b(m), gradient(m), step(m), hessian(m * m),
       jacobian(m * m) {
   double total = 0;
   for (int j = 0; j < n; ++j) {
-    total += trace(&model[j * m]);
-    for (int a = 0; a < basis.d; ++a) log_diagonal[j * basis.d + a] = std::log(model[j * m + a]);
+    total += trace(&model.D[j * m]);
+    for (int a = 0; a < basis.d; ++a) log_diagonal[j * basis.d + a] = std::log(model.D[j * m + a]);
   }
   log_negligible = std::log(1e-18 * total);
 }
@@ -26,9 +25,8 @@ FullMatrixEntropy::FullMatrixEntropy(Basis basis, Values default_model)
 double FullMatrixEntropy::trace(const double *x) const { return std::accumulate(x, x + basis.d, 0.0); }
 
 double FullMatrixEntropy::conjugate(int j, const double *h, double *x, double *W) {
-  D = &model[j * m];
-  field = h;
-  std::copy_n(h, m, exponent.begin());
+  D = &model.D[j * m];
+  for (int c = 0; c < m; ++c) exponent[c] = field[c] = h[c] + model.tilt[j * m + c];
   for (int a = 0; a < basis.d; ++a) {
     exponent[a] += log_diagonal[j * basis.d + a];
     if (!(exponent[a] < largest_field / 10)) return std::numeric_limits<double>::infinity();
@@ -36,10 +34,10 @@ double FullMatrixEntropy::conjugate(int j, const double *h, double *x, double *W
   std::fill_n(W, m * m, 0.0);
   if (eigen.is_definite(exponent.data(), -1, log_negligible)) { // the weight is below exp of its eigenvalues
     std::fill_n(x, m, 0.0);
-    return -trace(D);
+    return model.constant[j];
   }
   if (!solve_inside(x, W)) solve_on_boundary(x, W);
-  return std::isfinite(cost) ? -cost - trace(D) : std::numeric_limits<double>::infinity();
+  return std::isfinite(cost) ? model.constant[j] - cost : std::numeric_limits<double>::infinity();
 }
 
 bool FullMatrixEntropy::solve_inside(double *x, double *W) {

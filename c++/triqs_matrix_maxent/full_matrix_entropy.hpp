@@ -1,6 +1,7 @@
 // The paper's full-matrix method: its entropy on the cone A = B^+ B.
 #pragma once
 
+#include "element_entropy.hpp"
 #include "entropy.hpp"
 #include "factor.hpp"
 
@@ -10,8 +11,8 @@ namespace triqs_matrix_maxent {
 /// answer. Elsewhere A lies on the boundary of the cone, and Levenberg-Marquardt finds its factor B.
 class FullMatrixEntropy : public Entropy {
 public:
-  /// model (n, m) holds the default model of the element that each coordinate is part of.
-  FullMatrixEntropy(Basis basis, Values model);
+  /// model (n, m) holds the coordinates of the default model.
+  FullMatrixEntropy(Basis basis, const Values &model);
   double conjugate(int j, const double *h, double *x, double *W) override;
 
 private:
@@ -26,13 +27,14 @@ private:
   double trace(const double *x) const;
 
   Basis basis;
-  Values model, log_diagonal;
+  ElementModel model;
+  Values log_diagonal;
   double log_negligible;
   Factor factor;
   Eigensolver eigen;
-  const double *D = nullptr, *field = nullptr; // at the present frequency
-  double cost = 0;                             // tr D - S - h.x, with its gradient g and Hessian s
-  Values g, s, exponent, free_x, trial_x, b, trial_b, gradient, step, hessian, jacobian;
+  const double *D = nullptr; // at the present frequency
+  double cost = 0;           // element_cost - field.x, with its gradient g and Hessian s
+  Values field, g, s, exponent, free_x, trial_x, b, trial_b, gradient, step, hessian, jacobian;
 };
 
 } // namespace triqs_matrix_maxent

@@ -6,20 +6,19 @@
 #include <stdexcept>
 
 #include "dense.hpp"
-#include "element_entropy.hpp"
 
 namespace triqs_matrix_maxent {
 
-SingularSolver::SingularSolver(std::shared_ptr<const Misfit> data, Basis basis, Values D, Values singular)
+SingularSolver::SingularSolver(std::shared_ptr<const Misfit> data, Basis basis, const Values &D,
+                               Values singular)
     : misfit(std::move(data)), basis(basis), factor(basis), m(misfit->m), n(misfit->n),
-      parameters(factor.parameters()), vectors(static_cast<int>(singular.size()) / n), model(std::move(D)),
+      parameters(factor.parameters()), vectors(static_cast<int>(singular.size()) / n), model(basis, D),
       V(std::move(singular)), amplitude(n * parameters), b(amplitude), slope(amplitude), x(m * n), g(x), s(x),
       r(misfit->rows()), residual_jacobian(r.size() * unknowns()) {
-  if (basis.size() != m || model.size() != x.size() || vectors == 0 || V.size() % n != 0)
+  if (basis.size() != m || D.size() != x.size() || vectors == 0 || V.size() % n != 0)
     throw std::invalid_argument("the default model, the singular vectors and the kernel differ in shape");
   for (int j = 0; j < n; ++j)
-    for (int p = 0; p < parameters; ++p)
-      amplitude[j * parameters + p] = std::sqrt(model[j * m + p % basis.d]);
+    for (int p = 0; p < parameters; ++p) amplitude[j * parameters + p] = std::sqrt(D[j * m + p % basis.d]);
 }
 
 Values SingularSolver::initial() const {
@@ -42,11 +41,13 @@ double SingularSolver::evaluate(double alpha, const Values &u) {
   }
   entropy = 0;
   for (int j = 0; j < n; ++j) {
-    const double *D = &model[j * m];
     factor.product(&b[j * parameters], local.data());
-    entropy -=
-        element_cost(basis, D, local.data(), &g[j * m], &s[j * m]) + std::accumulate(D, D + basis.d, 0.0);
-    for (int c = 0; c < m; ++c) x[c * n + j] = local[c];
+    entropy += model.constant[j] - element_cost(basis, &model.D[j * m], local.data(), &g[j * m], &s[j * m]);
+    for (int c = 0; c < m; ++c) {
+      entropy += model.tilt[j * m + c] * local[c];
+      g[j * m + c] -= model.tilt[j * m + c];
+      x[c * n + j] = local[c];
+    }
   }
   chi2 = misfit->residual(x.data(), r.data());
   return chi2 / 2 - alpha * entropy;
@@ -114,7 +115,7 @@ void SingularSolver::correct(const Values &predicted, const Values &cholesky, Va
 
 Outcome SingularSolver::minimise(double alpha, Values &u, int max_steps) {
   const std::size_t size = unknowns();
-  const double scale = alpha * std::accumulate(model.begin(), model.end(), 0.0) / model.size();
+  const double scale = alpha * std::accumulate(model.D.begin(), model.D.end(), 0.0) / model.D.size();
   Values gradient, hessian, cholesky, step, trial(size), best, before, predicted(r.size());
   double Q = evaluate(alpha, u), damping = scale;
   int steps = 0, quiet = 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dual_solver.hpp"
+#include "element_entropy.hpp"
 #include "factor.hpp"
 
 namespace triqs_matrix_maxent {
@@ -10,7 +11,7 @@ namespace triqs_matrix_maxent {
 class SingularSolver {
 public:
   /// model is that of FullMatrixEntropy; V (singular vectors, n) is row-major with orthonormal rows.
-  SingularSolver(std::shared_ptr<const Misfit> misfit, Basis basis, Values model, Values V);
+  SingularSolver(std::shared_ptr<const Misfit> misfit, Basis basis, const Values &model, Values V);
 
   /// The u at which B is closest to sqrt(D) times the unit matrix; u = 0 is stationary and no start.
   Values initial() const;
@@ -33,7 +34,8 @@ private:
   Basis basis;
   Factor factor;
   const int m, n, parameters, vectors;
-  Values model, V, amplitude;  // amplitude, b and slope are (n, parameters)
+  ElementModel model;
+  Values V, amplitude;         // amplitude, b and slope are (n, parameters)
   Values b, slope, x, g, s, r; // slope is db / d(V u); g and s are the derivatives of -S, (n, m)
   Values residual_jacobian;    // dr/du, (rows, unknowns) column-major
   double chi2 = 0, entropy = 0;

@@ -11,7 +11,12 @@ from .meshes import ImaginaryMesh, ImFreq, ImTime, Legendre
 
 
 def from_tau(
-    tau: ArrayLike, values: ArrayLike, *, beta: float, statistic: str = "Fermion", error: ArrayLike | None = None
+    tau: ArrayLike,
+    values: ArrayLike,
+    *,
+    beta: float,
+    statistic: str = "Fermion",
+    error: ArrayLike | None = None,
 ) -> Gf:
     """Make a Green's function in imaginary time.
 
@@ -88,7 +93,9 @@ def _implied_beta(frequencies: Array) -> str:
 def _axis(points: ArrayLike, name: str) -> Array:
     axis = finite(points, name)
     if axis.ndim != 1 or len(axis) < 2 or np.any(axis.imag):
-        raise InputError(f"{name} must list at least 2 real numbers; it has shape {axis.shape}, type {axis.dtype}")
+        raise InputError(
+            f"{name} must list at least 2 real numbers; it has shape {axis.shape}, type {axis.dtype}"
+        )
     limits.require_at_most(len(axis), limits.POINTS, "the number of points")
     axis = axis.real.copy()
     if (backwards := np.flatnonzero(np.diff(axis) <= 0)).size:
@@ -98,7 +105,9 @@ def _axis(points: ArrayLike, name: str) -> Array:
 
 
 def _gf(mesh: ImaginaryMesh, values: ArrayLike, error: ArrayLike | None) -> Gf:
-    limits.require_at_most(Gf(mesh, numbers(values, "values")).matrices.shape[1], limits.BLOCK_SIZE, "the block size")
+    limits.require_at_most(
+        Gf(mesh, numbers(values, "values")).matrices.shape[1], limits.BLOCK_SIZE, "the block size"
+    )
     data = finite(values, "values").copy()
     return Gf(mesh, data, None if error is None else standard_errors(error, data.shape))
 

@@ -32,7 +32,9 @@ class Gf:
 
     def __post_init__(self) -> None:
         if self.data.shape[:1] != (len(self.mesh),):
-            raise InputError(f"the mesh has {len(self.mesh)} points, but the data's shape is {self.data.shape}")
+            raise InputError(
+                f"the mesh has {len(self.mesh)} points, but the data's shape is {self.data.shape}"
+            )
 
     @property
     def matrices(self) -> Array:

@@ -88,7 +88,9 @@ class Workers:
         weights = [1.0] * len(tasks) if costs is None else costs
         mine = deal(weights, self.ranks)[self.rank]
         with single_threaded_blas():
-            values = self.everywhere(lambda: dict(zip(mine, self._run([tasks[i] for i in mine]), strict=True)))
+            values = self.everywhere(
+                lambda: dict(zip(mine, self._run([tasks[i] for i in mine]), strict=True))
+            )
         if self.ranks > 1:
             values = {i: value for part in self.comm.allgather(values) for i, value in part.items()}
         return [values[i] for i in range(len(tasks))]

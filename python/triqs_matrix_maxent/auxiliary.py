@@ -1,0 +1,97 @@
+"""The auxiliary Green's function through which a self-energy is continued."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import diagnostics
+from .arrays import Array, finite, hermitian_part
+from .checks import decays_like_gf
+from .errors import InputError, SumRuleWarning
+from .gf import Gf
+from .kernels import fold
+from .meshes import ImFreq
+from .observation import Observation
+from .tail import limit_at_infinity
+
+CONSTRUCTIONS = ("inversion", "direct")
+
+
+def construct(
+    sigma: Gf, observed: Observation, aux: str, constant: Any, particle_hole: bool
+) -> tuple[Observation, Array]:
+    """Return the observation of G_aux and its constant C; `observed` is the checked `sigma`."""
+    mesh, data = observed.mesh, observed.data
+    if mesh.statistic != "Fermion":
+        raise InputError("a self-energy is fermionic, but the data is bosonic: use continue_gf")
+    unit = np.eye(data.shape[1])
+    C = None if constant is None else _given_constant(constant, unit)
+    if not isinstance(mesh, ImFreq):
+        if aux == "inversion":
+            raise InputError(
+                f"the inversion method needs Σ on Matsubara frequencies, not on {type(mesh).__name__}. If this is "
+                "a Green's function, use continue_gf; if it is Σ - Σ(∞), give aux='direct' and constant=Σ(∞)"
+            )
+        _refuse_acausal(observed)
+        return observed, 0 * unit if C is None else C
+
+    _refuse_acausal(observed)
+    if C is None:
+        _doubt_green_function(mesh.omega, data)
+        C = _constant(sigma, observed, particle_hole)
+    if aux == "direct":
+        return replace(observed, data=data - C, bins=None if observed.bins is None else observed.bins - C), C
+    shifted = 1j * mesh.omega[:, None, None] * unit + C
+    G = np.linalg.inv(shifted - data)
+    bins = None if observed.bins is None else np.linalg.inv(shifted - observed.bins)
+    return replace(observed, data=G, bins=bins, gain=G), C
+
+
+def _given_constant(constant: Any, unit: Array) -> Array:
+    C = finite(constant, "constant")
+    if C.shape not in ((), unit.shape):
+        raise InputError(f"constant has shape {C.shape}; it must be a number or {unit.shape}")
+    C = C * unit if C.ndim == 0 else C
+    if (defect := np.abs(C - hermitian_part(C)).max()) > 1e-8 * np.abs(C).max():
+        raise InputError(f"constant must be Hermitian, but misses that by {2 * defect:.3g}")
+    return hermitian_part(C)
+
+
+def _constant(sigma: Gf, observed: Observation, particle_hole: bool) -> Array:
+    """Return Σ(∞). Where a fitted tail is most of the mesh, only the tail reaches far enough to tell it."""
+    assert isinstance(sigma.mesh, ImFreq) and isinstance(observed.mesh, ImFreq)
+    n, values, _ = fold(sigma.mesh, sigma.matrices)
+    measured = len(observed.mesh)
+    if particle_hole:  # the real part is then constant
+        return np.median(hermitian_part(observed.data).real, axis=0)
+    if 2 * measured < len(n):
+        return limit_at_infinity(ImFreq(sigma.mesh.beta, "Fermion", n).omega[measured:], values[measured:])
+    return limit_at_infinity(observed.mesh.omega, observed.data)
+
+
+def _refuse_acausal(observed: Observation) -> None:
+    if isinstance(observed.mesh, ImFreq):
+        low = np.einsum("naa->n", observed.data[:10]).imag
+        wrong = low.mean() > 3 * np.diff(low).std() and low.min() > 1e-10 * np.abs(observed.data).max()
+    else:
+        wrong = observed.measurement()[1] < 0
+    if wrong:
+        raise InputError(
+            "the self-energy is acausal: Im Σ(iω) > 0 at the first positive frequencies. "
+            "Check its sign convention and the order of its columns"
+        )
+
+
+def _doubt_green_function(omega: Array, values: Array) -> None:
+    """A self-energy may happen to end as 1 / iω. It is then told from a metal's G, but not an insulator's."""
+    if len(omega) < 8 or not decays_like_gf(omega, values):
+        return
+    message = (
+        "the data ends as 1/iω, as a Green's function does: use continue_gf (matrix-maxent gf). "
+        "If it is a self-energy, say so by giving its Σ(∞) as constant"
+    )
+    first, second = -np.einsum("naa->n", values[:2]).imag
+    if first > 0.6 * second and first * omega[0] < 0.7 * second * omega[1]:
+        raise InputError(message)
+    diagnostics.emit([SumRuleWarning(message)])

@@ -1,0 +1,199 @@
+"""The two calls that do everything: `continue_gf` and `continue_sigma`."""
+
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from . import auxiliary, degeneracy, diagnostics, jobs, triqs_objects
+from .arrays import Array
+from .block_result import BlockResult
+from .checks import refuse_self_energy
+from .errors import InputError, LongRunWarning
+from .gf import BlockGf, BlockName, Gf
+from .meshes import ImFreq
+from .methods import solve_block
+from .observation import Observation, observe
+from .options import Options, check_choice
+from .orientation import Orientation
+from .parallel import Workers
+from .preparation import prepare
+from .self_energy import SelfEnergy
+from .spectrum import Spectrum, assemble
+
+logger = logging.getLogger(__name__)
+
+_PER_BLOCK = ("error", "covariance", "bins", "default_model", "norm")
+_STAGES = 4  # of a run at default settings
+_LONG_RUN = 100  # coordinates of one matrix problem
+
+
+def continue_gf(G: Any, **options: Any) -> Any:
+    """Continue a Green's function to real frequencies.
+
+    Parameters
+    ----------
+    G
+        A TRIQS Gf, BlockGf or Block2Gf on an imaginary mesh, or what `load`, `from_tau`, `from_matsubara`
+        or `from_legendre` returns.
+    **options
+        See `Options`. None is needed.
+
+    Returns
+    -------
+    Spectrum, or for blocks a BlockResult of them.
+    """
+
+    def as_it_is(name: BlockName, gf: Gf, observed: Observation, own: Options) -> _Block:
+        if isinstance(observed.mesh, ImFreq) and observed.mesh.statistic == "Fermion":
+            refuse_self_energy(observed.mesh.omega, observed.data)
+        return _Block(observed, own)
+
+    return _continue(G, options, (), as_it_is)
+
+
+def continue_sigma(Sigma: Any, *, aux: str = "inversion", constant: Any = None, **options: Any) -> Any:
+    """Continue a self-energy to real frequencies; with a matrix method the result is causal everywhere.
+
+    Parameters
+    ----------
+    Sigma
+        As `G` of `continue_gf`, on Matsubara frequencies.
+    aux
+        "inversion" continues G_aux = (iω + C - Σ)⁻¹ and "direct" continues G_aux = Σ - C.
+    constant : number or (d, d), or a mapping of them by block
+        C; by default an estimate of Σ(∞). The inversion method takes any Hermitian C.
+    **options
+        See `Options`. Errors are those of Σ; everything else refers to G_aux.
+
+    Returns
+    -------
+    SelfEnergy, or for blocks a BlockResult of them.
+    """
+
+    def through_auxiliary(name: BlockName, gf: Gf, observed: Observation, own: Options) -> _Block:
+        check_choice("aux", aux, auxiliary.CONSTRUCTIONS)
+        if aux == "inversion" and not isinstance(own.norm, str):
+            raise InputError(f"the inversion method needs the weight 1, so norm={own.norm!r} cannot be given")
+        norm = 1.0 if aux == "inversion" else None if isinstance(own.norm, str) else own.norm
+        observed, C = auxiliary.construct(
+            gf, observed, aux, _of_block(constant, name, "constant"), own.particle_hole
+        )
+        return _Block(observed, replace(own, norm=norm), aux, C)
+
+    return _continue(Sigma, options, ("aux", "constant"), through_auxiliary)
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """What is continued for one block; `aux` and `constant` are those of a self-energy."""
+
+    observation: Observation
+    options: Options
+    aux: str = ""
+    constant: Array | None = None
+
+
+_Setup = Callable[[BlockName, Gf, Observation, Options], _Block]
+
+
+def _continue(source: Any, keywords: dict[str, Any], others: tuple[str, ...], setup: _Setup) -> Any:
+    workers = Workers(keywords.get("comm"), keywords.get("threads"))
+    options = workers.everywhere(lambda: Options.from_keywords(keywords, others))
+    stages = count(1)
+
+    def report() -> None:
+        if options.progress is not None:
+            options.progress(done := next(stages), max(done + 1, _STAGES))
+
+    result = jobs.run(_all_blocks(source, options, setup, workers), workers, report)
+    if options.progress is not None:
+        options.progress(done := next(stages), done)
+    return result
+
+
+def _all_blocks(source: Any, options: Options, setup: _Setup, workers: Workers) -> jobs.Job[Any]:
+    gf = triqs_objects.from_triqs(source)
+    blocks = gf if isinstance(gf, BlockGf) else BlockGf({"": gf})
+    if not blocks:
+        raise InputError("there are no blocks to continue")
+    groups = degeneracy.groups_of(blocks, options.degenerate)
+    work = [_set_up(group, blocks, options, setup, isinstance(gf, BlockGf)) for group in groups]
+    ranks = workers.ranks // len(groups)
+    solved = yield from jobs.together([_one_block(block, ranks, workers.rank) for block in work])
+    results = {}
+    for group, block, spectrum in zip(groups, work, solved, strict=True):
+        label = next(iter(group)) if isinstance(gf, BlockGf) else None
+        spectrum = spectrum.judged(
+            partial(diagnostics.emit, block=label) if workers.rank == 0 else lambda _: None
+        )
+        logger.info(
+            "%s %r, noise %.2g, χ²/N %.3f",
+            label or "G",
+            spectrum,
+            spectrum.noise,
+            spectrum.chi2 / spectrum.n_data,
+        )
+        for name, orientation in group.items():
+            own = replace(
+                spectrum,
+                A=orientation.apply(spectrum.A),
+                orientation=orientation,
+                scalar=blocks[name].data.ndim == 1,
+            )
+            results[name] = (
+                own
+                if block.constant is None
+                else SelfEnergy(own, block.aux, orientation.apply(block.constant))
+            )
+    return BlockResult({name: results[name] for name in blocks}) if isinstance(gf, BlockGf) else results[""]
+
+
+def _of_block(value: Any, name: BlockName, option: str) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    if name not in value:
+        raise InputError(f"{option} has no entry for the block {name!r}, only for {list(value)}")
+    return value[name]
+
+
+def _set_up(group: degeneracy.Group, blocks: BlockGf, options: Options, setup: _Setup, named: bool) -> _Block:
+    own, observations = [], []
+    try:
+        for name in group:
+            own.append(
+                replace(options, **{key: _of_block(getattr(options, key), name, key) for key in _PER_BLOCK})
+            )
+            observations.append(observe(blocks[name], own[-1]))
+        name = next(iter(group))
+        return setup(name, blocks[name], degeneracy.mean(group, observations), own[0])
+    except InputError as error:
+        if named:
+            raise InputError(f"block {name!r}: {error}") from None
+        raise
+
+
+def _one_block(block: _Block, ranks: int, rank: int) -> jobs.Job[Spectrum]:
+    observation, options = block.observation, block.options
+    (prepared,) = yield [jobs.Task(partial(prepare, observation, options), observation.data.size)]
+    size = max(len(orbitals) for orbitals, *_ in prepared.groups)
+    if (
+        rank == 0
+        and size**2 * (1 + prepared.problem.is_complex) > 2 * _LONG_RUN
+        and options.method == "full_matrix"
+    ):
+        message = (
+            f"a {size}×{size} block takes minutes on one core; method='quantum' is faster, and comm= uses MPI"
+        )
+        diagnostics.emit([LongRunWarning(message)])
+    parts = yield from solve_block(prepared, options, ranks)
+    problem, settings, mesh = prepared.problem, options.settings(), observation.mesh
+    A = assemble(parts, problem, settings)
+    unturned = Orientation(np.eye(problem.basis.d))
+    return Spectrum(
+        A, mesh.beta, mesh.statistic, settings, (), problem, parts, prepared.rows, unturned, False
+    )

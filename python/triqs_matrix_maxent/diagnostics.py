@@ -1,0 +1,122 @@
+"""When not to trust a result. Each check yields a warning that says what to do."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import errors
+from .fits import Fit
+from .frequencies import window_integrals
+
+if TYPE_CHECKING:
+    from .spectrum import Spectrum
+
+
+def doubts(spectrum: "Spectrum") -> list[Warning]:
+    """Return a warning for everything that is doubtful about `spectrum`."""
+    checks = (_sign, _convergence, _alpha_range, _noise, _sum_rule, _window, _residuals, _positivity)
+    return [doubt for check in checks for doubt in check(spectrum)]
+
+
+def emit(found: list[Warning], block: object = None) -> None:
+    """Issue the warnings at the line of the user's call, naming the `block` if there is one."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    for doubt in found:
+        warnings.warn(doubt if block is None else type(doubt)(f"block {block!r}: {doubt}"), stacklevel=level)
+
+
+def _fits(spectrum: "Spectrum") -> list[Fit]:
+    return [fit for part in spectrum.parts for fit in part.fits if fit.share > 0.01]
+
+
+def _sign(spectrum: "Spectrum") -> Iterator[Warning]:
+    if spectrum.statistic == "Fermion" and spectrum.rows.sign < 0:
+        yield errors.SignWarning(
+            "the data has the sign opposite to TRIQS's, in which G(τ) < 0 and Im G(iω) < 0, and was negated; "
+            "pass -G to silence this"
+        )
+
+
+def _convergence(spectrum: "Spectrum") -> Iterator[Warning]:
+    if failed := [fit for fit in _fits(spectrum) if not fit.converged]:
+        yield errors.ConvergenceWarning(
+            f"the solver did not converge at or near the chosen α = {failed[0].choice.alpha:.3g}; "
+            "check that the errors are not too small, or choose a larger alpha"
+        )
+
+
+def _alpha_range(spectrum: "Spectrum") -> Iterator[Warning]:
+    if stuck := [fit for fit in _fits(spectrum) if fit.choice.at_end]:
+        yield errors.AlphaRangeWarning(
+            f"the rule {spectrum.settings['alpha']!r} found no answer inside its scan, and α = "
+            f"{stuck[0].choice.alpha:.3g} is at the end of it; check the errors, or use another rule"
+        )
+
+
+def _noise(spectrum: "Spectrum") -> Iterator[Warning]:
+    rows, d = spectrum.rows, spectrum.A.shape[1]
+    scatter = np.mean((rows.values - rows.columns @ (rows.coefficients @ spectrum._weights))[:, :d] ** 2)
+    size = np.mean(rows.values[:, :d] ** 2)
+    if scatter > 0.25 * size and spectrum.chi2 < 3 * spectrum.n_data:
+        yield errors.NoisyDataWarning(
+            f"noise makes up {np.sqrt(min(scatter / size, 1)):.0%} of the data, so the spectrum is mostly "
+            "the default model; measure for longer"
+        )
+
+
+def _sum_rule(spectrum: "Spectrum") -> Iterator[Warning]:
+    rows = spectrum.rows
+    if spectrum.statistic != "Fermion" or rows.weight_is_unit or spectrum.settings.get("norm") != "auto":
+        return
+    values = np.linalg.eigvalsh(rows.weight)
+    if np.abs(values - 1).max() > 0.05:
+        yield errors.SumRuleWarning(
+            f"the total weight is {values[np.abs(values - 1).argmax()]:.3g} where a Green's function has 1; "
+            "check β and the normalisation, or pass norm=None if that is as it should be"
+        )
+
+
+def _window(spectrum: "Spectrum") -> Iterator[Warning]:
+    omega, density = spectrum.omega, np.einsum("waa->w", spectrum.A).real
+    margin = np.ptp(omega) / 40
+    edges = window_integrals(
+        omega, np.array([omega[0], omega[-1] - margin]), np.array([omega[0] + margin, omega[-1]])
+    )
+    shares = edges @ density / np.trace(spectrum.norm).real
+    if shares.max() > 0.012:
+        yield errors.WindowWarning(
+            f"{shares.max():.1%} of the weight lies within {margin:.2g} of the window's edge at ω = "
+            f"{omega[-shares.argmax()]:.3g}; widen it with omega=(lo, hi)"
+        )
+
+
+def _residuals(spectrum: "Spectrum") -> Iterator[Warning]:
+    rows = spectrum.rows
+    relative = spectrum.noise / np.abs(rows.values).max()
+    if rows.inflation > 4 and (relative > 1e-2 or relative / rows.inflation > 1e-5):
+        yield errors.ResidualWarning(
+            f"no positive spectrum in this window fits the data to its scatter, so the noise was raised "
+            f"{rows.inflation:.2g}-fold; look at the residuals, and check β, the window and the solver's run"
+        )
+    elif isinstance(spectrum.settings["alpha"], str):
+        best = [min(fit.scan.chi2.min() for fit in part.fits) for part in spectrum.parts]
+        points = sum(part.fits[0].scan.problem.points.sum() for part in spectrum.parts)
+        if sum(best) > 1.5 * points + 10 * np.sqrt(2 * points):
+            yield errors.ResidualWarning(
+                f"χ² stays above {sum(best):.4g} for {points} data points, so the residuals are not noise; "
+                "look at them, and check the errors, β, the window and the blur"
+            )
+
+
+def _positivity(spectrum: "Spectrum") -> Iterator[Warning]:
+    values = np.linalg.eigvalsh(spectrum.A)
+    if values.min() < -1e-10 * values.max():
+        yield errors.PositivityWarning(
+            f"A has the eigenvalue {values.min():.2g} at ω = {spectrum.omega[values[:, 0].argmin()]:.3g}, "
+            "which is unphysical; method='full_matrix' rules that out"
+        )

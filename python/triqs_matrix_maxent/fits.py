@@ -1,0 +1,88 @@
+"""Solved scans, and their place in the matrix."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .alpha_rules import Choice, choose
+from .arrays import Array
+from .blur import HiddenMesh
+from .jobs import Job, Task
+from .minimisers import Solution
+from .scan import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A scan, the α that a rule chose, the coordinates (n, m) of A Δω there, and its share of an average."""
+
+    scan: Scan
+    choice: Choice
+    weights: Array
+    share: float = 1.0
+
+    @property
+    def solution(self) -> Solution:
+        return self.scan.at(self.choice.alpha)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the chosen solutions converged, and those within a decade, which placed the choice."""
+        distance = np.abs(np.log10(self.scan.alpha[:, None] / self.choice.alphas)).min(1)
+        return bool(self.scan.converged[distance < 1].all())
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The average of `fits`, times `factor`, gives these `coordinates` of the block."""
+
+    coordinates: Array
+    fits: list[Fit]
+    factor: float = 1.0
+
+    @property
+    def weights(self) -> Array:
+        return self.factor * np.sum([fit.share * fit.weights for fit in self.fits], axis=0)
+
+    def with_alpha(self, alpha: str | float) -> "Part":
+        return replace(self, fits=[replace(solve(fit.scan, alpha), share=fit.share) for fit in self.fits])
+
+
+def solve(scan: Scan, alpha: str | float) -> Fit:
+    """Choose α by the rule `alpha`, and return the fit there."""
+    choice = choose(scan, alpha)
+    weights = np.tensordot(choice.shares, [scan.weights(value) for value in choice.alphas], 1)
+    scan.close()
+    return Fit(scan, choice, weights)
+
+
+def _solve_ahead(scan: Scan, decades: Array) -> list[Solution]:
+    solutions = [scan.at(scan.grid(x)) for x in decades]
+    scan.close()
+    return [*scan.solutions, *solutions]
+
+
+def solve_all(scans: list[Scan], alpha: str | float, ranks: int) -> Job[list[Fit]]:
+    """Solve the `scans`, each as one task.
+
+    With `ranks` to spare, each scan's likely range of α is first cut into runs of neighbours, so that warm
+    starts stay useful. The rule then finds most of what it asks for solved.
+    """
+    spare = ranks // len(scans)
+    if spare > 1 and isinstance(alpha, str):
+        owners, tasks = [], []
+        for scan in scans:
+            top = min(scan.highest, 4) if alpha in ("auto", "classic", "bryan") else scan.highest
+            decades = np.arange(top, 0.75 if alpha == "auto" else -0.25, -0.5)
+            for run in np.array_split(decades, min(spare, len(decades))):
+                owners.append(scan)
+                tasks.append(Task(partial(_solve_ahead, replace(scan, solutions=list(scan.solutions)), run)))
+        for scan, solutions in zip(owners, (yield tasks), strict=True):
+            scan.merge(solutions)
+    return (yield [Task(partial(solve, scan, alpha), _cost(scan)) for scan in scans])
+
+
+def _cost(scan: Scan) -> float:
+    cells = len(HiddenMesh(scan.problem.omega, scan.blur).gather(scan.problem.omega))
+    return float(cells * len(scan.problem.counts) ** 2)

@@ -1,0 +1,107 @@
+"""Which default models and blurs are tried on a problem, and how their results are averaged."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import expit
+
+from . import bands, default_models
+from .alpha_rules import auto, balance, fit_kink
+from .arrays import Array
+from .blur import Blur
+from .fits import Fit, solve_all
+from .jobs import Job, Task
+from .options import Options
+from .problem import Problem
+from .scan import Scan
+
+# Width at zero, in units of the spectrum's standard deviation, and growth with |ω|.
+_BLURS = [(0, 0), (0.002, 0.03), (0.003, 0.1), (0.02, 0.06), (0.02, 0.14), (0.06, 0.12), (0.12, 0.14)]
+_BAND_BLUR = (0.01, 0.05)
+_WIDTHS = 0.008 * 1.6 ** np.arange(10)  # the paper's constant widths, in the same unit
+
+
+def pilot(trace: Problem) -> Array:
+    """Return the weights (n,) of a rough spectrum of the scalar problem `trace`."""
+    scan = Scan(trace, "quantum", default_models.flat(trace), Blur())
+    return np.maximum(scan.weights(auto(scan).alpha)[:, 0], 1e-30 * trace.scale)
+
+
+def _evidence(trace: Problem, model: Array, blur: Blur) -> float:
+    return balance(Scan(trace, "quantum", model, blur)).log_evidence
+
+
+def blur_tasks(trace: Problem, rough: Array) -> tuple[list[Blur], list[Task]]:
+    """Return the blurs worth trying, and tasks that give the evidence of each on the trace."""
+    mean, spread = default_models.moments(trace.omega, rough)
+    model = default_models.gaussian(trace, mean, spread)
+    blurs = [Blur(width * spread, growth) for width, growth in _BLURS]
+    return blurs, [Task(partial(_evidence, trace, model, blur)) for blur in blurs]
+
+
+def solve_problem(
+    problem: Problem, trace: Problem, entropy: str, model: Array | None, options: Options, ranks: int
+) -> Job[list[Fit]]:
+    """Return the fits whose average is the spectrum. `model` is the default model, if it is known already."""
+    gaussian = model is None and options.default_model == "gaussian"
+    rough = (yield [Task(partial(pilot, trace))])[0] if gaussian or isinstance(options.preblur, str) else None
+    if model is None and options.fits_model:
+        assert rough is not None
+        return (yield from _with_fitted_models(problem, trace, entropy, rough, ranks))
+    mean, spread = (0.0, 0.0) if rough is None else default_models.moments(problem.omega, rough)
+    if model is None:
+        model = default_models.gaussian(problem, mean, spread) if gaussian else default_models.flat(problem)
+
+    if not isinstance(options.preblur, str):
+        blurs = [Blur(float(options.preblur))]
+    elif options.preblur == "auto":
+        assert rough is not None
+        blurs, tasks = blur_tasks(trace, rough)
+        blurs = [blurs[int(np.argmax((yield tasks)))]]
+    else:
+        blurs = [Blur(width * spread) for width in _WIDTHS]
+    fits = yield from solve_all([Scan(problem, entropy, model, blur) for blur in blurs], options.alpha, ranks)
+    if options.preblur == "line_fit":
+        kink, _ = fit_kink(np.log(_WIDTHS), np.log([fit.solution.chi2 for fit in fits]))
+        return [fits[int(np.searchsorted(np.log(_WIDTHS), kink, side="right")) - 1]]
+    if options.preblur == "probability":
+        return [fits[int(np.argmax((yield [Task(partial(_best_evidence, fit)) for fit in fits])))]]
+    return fits
+
+
+def _best_evidence(fit: Fit) -> float:
+    evidence = balance(fit.scan).log_evidence
+    fit.scan.close()
+    return evidence
+
+
+def _with_fitted_models(
+    problem: Problem, trace: Problem, entropy: str, rough: Array, ranks: int
+) -> Job[list[Fit]]:
+    """Average over a default model of fitted bands and a Gaussian one, each with two blurs."""
+    mean, spread = default_models.moments(problem.omega, rough)
+    blurs, tasks = blur_tasks(trace, rough)
+    fitter = bands.BandFitter(problem, rough)
+    counts = range(1, bands.MOST_BANDS + 1)
+    starts = [(count, by_clusters) for count in counts for by_clusters in (True, False)[: 1 + (count > 1)]]
+    values = yield tasks + [Task(partial(fitter.fit, *start), start[0]) for start in starts]
+
+    smooth = default_models.gaussian(problem, mean, spread)
+    banded, occam = bands.average(values[len(blurs) :], problem.omega)
+    first, second = np.argsort(values[: len(blurs)])[::-1][:2]
+    candidates = [
+        (banded + 0.003 * smooth, Blur()),
+        (banded + 0.003 * smooth, Blur(_BAND_BLUR[0] * spread, _BAND_BLUR[1])),
+        (smooth, blurs[first]),
+        (smooth, blurs[second]),
+    ]
+    fits = yield from solve_all(
+        [Scan(problem, entropy, *candidate) for candidate in candidates], "auto", ranks
+    )
+    evidence = np.array([balance(fit.scan).log_evidence for fit in fits]).reshape(2, 2)
+    within = expit(0.2 * (evidence - evidence[:, ::-1]))
+    # The evidence for the bands is too rough to be followed all the way, in either direction.
+    smooth_share = 0.1 + 0.3 * expit(0.1 * (evidence[1].max() - evidence[0].max() - occam))
+    shares = (within * [[1 - smooth_share], [smooth_share]]).ravel()
+    return [replace(fit, share=float(share)) for fit, share in zip(fits, shares, strict=True)]
