@@ -16,6 +16,7 @@ from .meshes import ImaginaryMesh
 from .output import PathLike
 
 SOLID_DMFT_RESULTS = "DMFT_results"
+FIELD_KEY = "DMFT_input/general_params/h_field"
 _SIGMA = re.compile(
     r"(?<![^/])(?:(?:sigma|self_?energy)(?:_imp)?(?:_iw|_freq)?|s_iw)(?![a-z])", re.IGNORECASE
 )
@@ -49,7 +50,7 @@ class LatticeState:
     chemical_potential
         μ.
     dc_imp
-        The double counting: for each correlated shell, a dict from spin block to (d, d).
+        The double counting: for each correlated shell, a dict from spin block to (d, d); or one number.
     block_structure
         The members of DFTTools' BlockStructure, as stored.
     rot_mat
@@ -59,7 +60,7 @@ class LatticeState:
     """
 
     chemical_potential: float | None
-    dc_imp: list[dict[str, Any]] | None
+    dc_imp: list[dict[str, Any]] | float | None
     block_structure: dict[str, Any] | None
     rot_mat: list[Any] | None
     sources: dict[str, str]
@@ -84,10 +85,6 @@ def read_lattice_state(archive: Archive, group: str, **keys: str | None) -> Latt
     mu, dc, structure = (found.get(what) for what in _STATE_NAMES)
     if mu is not None:
         mu = _real_number(mu, f"the chemical potential at {sources['chemical_potential']!r}")
-    if dc is not None and not (isinstance(dc, list) and all(isinstance(shell, dict) for shell in dc)):
-        dc = uniform_double_counting(
-            archive, [_real_number(dc, f"the double counting at {sources['dc_imp']!r}")]
-        )
     if structure is not None and not (isinstance(structure, dict) and "solver_to_sumk" in structure):
         raise InputError(f"{sources['block_structure']!r} in {archive.path} is not a BlockStructure")
     return LatticeState(mu, dc, structure, found.get("rot_mat"), sources)
@@ -101,45 +98,39 @@ def _real_number(value: Any, what: str) -> float:
     return float(value)
 
 
-def correlated_shells(archive: Archive) -> list[tuple[int, dict[str, int]]]:
-    """Return for each correlated shell its inequivalent shell, and the size of each of its spin blocks."""
+def count_shells(archive: Archive) -> int:
+    """Return the number of inequivalent correlated shells of the lattice."""
     if "dft_input/corr_shells" not in archive:
         raise InputError(
             f"{archive.path} has no dft_input with correlated shells, so there is no lattice; it holds "
             f"{listed(archive.names())}. The commands 'sigma' and 'gf' continue a function on its own"
         )
-    fields = ("atom", "sort", "l", "dim", "SO")
-    # The first versions of DFTTools keep a shell as a list, and do not store which shells are equivalent.
-    shells = [
-        shell if isinstance(shell, dict) else dict(zip(fields, shell, strict=False))
-        for shell in archive.read("dft_input/corr_shells")
-    ]
     if "dft_input/corr_to_inequiv" in archive:
-        inequivalent = archive.read("dft_input/corr_to_inequiv")
-    else:
-        kinds = [(shell["sort"], shell["l"]) for shell in shells]
-        inequivalent = [list(dict.fromkeys(kinds)).index(kind) for kind in kinds]
-    return [
-        (int(index), dict.fromkeys(["ud"] if shell["SO"] else ["up", "down"], int(shell["dim"])))
-        for index, shell in zip(inequivalent, shells, strict=True)
-    ]
+        return len(set(archive.read("dft_input/corr_to_inequiv")))
+    # The first versions of DFTTools keep a shell as a list, [atom, sort, l, ...].
+    shells = archive.read("dft_input/corr_shells")
+    return len({(s["sort"], s["l"]) if isinstance(s, dict) else (s[1], s[2]) for s in shells})
 
 
-def uniform_double_counting(archive: Archive, values: Sequence[float]) -> list[dict[str, Any]]:
-    """Return DFTTools' `dc_imp` from one potential for all shells, or one for each inequivalent shell."""
-    shells = correlated_shells(archive)
-    count = len(dict(shells))
-    if len(values) not in (1, count):
-        raise InputError(f"{len(values)} double countings were given for {count} inequivalent shell(s)")
-    return [
-        {spin: values[index % len(values)] * np.eye(size) for spin, size in blocks.items()}
-        for index, blocks in shells
-    ]
+def find_field(archive: Archive, iteration: int | None = None) -> float:
+    """Return the magnetic field of a solid_dmft run, which may have been on in its first iterations only."""
+    field, until, count = (
+        archive.read(key) if key in archive else 0
+        for key in (FIELD_KEY, f"{FIELD_KEY}_it", f"{SOLID_DMFT_RESULTS}/iteration_count")
+    )
+    if isinstance(until, int) and 0 < until < (iteration or count):
+        return 0.0
+    return _real_number(field, f"the field at {FIELD_KEY!r}")
+
+
+def is_sigma_key(key: str) -> bool:
+    """Tell whether a key is named like that of a finished self-energy."""
+    return bool(_SIGMA.search(key)) and not key.endswith("_raw")
 
 
 def find_sigma_keys(archive: Archive, iteration: int | None = None) -> list[str]:
     """Return the key of Σ for each inequivalent shell; `iteration` picks one that solid_dmft kept."""
-    count = len(dict(correlated_shells(archive)))
+    count = count_shells(archive)
     group = f"{SOLID_DMFT_RESULTS}/{'last_iter' if iteration is None else f'it_{iteration}'}"
     for stem in ("Sigma_freq_", "Sigma_iw_"):
         if f"{group}/{stem}0" in archive:
@@ -152,7 +143,7 @@ def find_sigma_keys(archive: Archive, iteration: int | None = None) -> list[str]
     if count == 1 and "dmft_output/Sigma_iw" in archive:
         return ["dmft_output/Sigma_iw"]
     functions = [entry.key for entry in archive.entries() if isinstance(entry.mesh, ImaginaryMesh)]
-    candidates = [key for key in functions if _SIGMA.search(key) and not key.endswith("_raw")]
+    candidates = [key for key in functions if is_sigma_key(key)]
     candidates.sort(key=lambda key: [int(number) for number in re.findall(r"\d+", key)])
     if len(candidates) == count and len({re.sub(r"\d+", "", key) for key in candidates}) == 1:
         return candidates
@@ -185,7 +176,7 @@ def read_shells(archive: Archive, keys: Sequence[str], flag: str) -> list[BlockG
             if not blocks or not all(isinstance(block, Gf) for block in blocks.values()):
                 raise InputError(f"{key!r} in {archive.path} is not a BlockGf; name one with {flag} KEY")
             shells.append(BlockGf(blocks))
-    count = len(dict(correlated_shells(archive)))
+    count = count_shells(archive)
     if len(shells) != count:
         raise InputError(
             f"{listed(list(keys))} gives {len(shells)} BlockGf, but dft_input has {count} inequivalent "

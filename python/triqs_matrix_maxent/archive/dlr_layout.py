@@ -1,4 +1,4 @@
-"""How TRIQS stores the basis of a discrete Lehmann representation: as cppdlr's operators, in units of beta."""
+"""How TRIQS stores the basis of a discrete Lehmann representation: cppdlr's operators, in units of beta."""
 
 from typing import Any
 

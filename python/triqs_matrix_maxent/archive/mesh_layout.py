@@ -37,7 +37,7 @@ def read_mesh(kind: str, members: Members, size: int) -> meshes.Mesh:
 
 
 def _domain(members: Members) -> tuple[float, str]:
-    return members["beta"], _STATISTICS.get(members["statistic"], members["statistic"])
+    return members["beta"], _STATISTICS.get(members["statistic"]) or members["statistic"]
 
 
 def _im_time(members: Members, size: int) -> meshes.Mesh:

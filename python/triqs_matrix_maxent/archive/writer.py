@@ -16,6 +16,7 @@ from ..errors import InputError, InputTypeError
 from ..gf import BlockGf, Gf
 from ..meshes import ImFreq, ReFreq
 from ..output import PathLike, as_path, replacing
+from ..triqs_objects import from_triqs
 from . import nodes
 from .mesh_layout import mesh_members, triqs_has
 from .nodes import Node
@@ -134,8 +135,6 @@ def _tagged(value: Any) -> Tagged:
     if isinstance(value, Tagged):
         return value
     if type(value).__module__.startswith(("triqs.gf.", "triqs.gfs.")) and hasattr(value, "mesh"):
-        from ..triqs_objects import from_triqs
-
         value = from_triqs(value)
     if isinstance(value, Gf):
         return _gf(value)

@@ -126,13 +126,15 @@ def _kind(x: Array, values: Array, hints: Hints) -> str:
         if x[0] == 0:
             return "real"
         raise InputError(
-            f"the first column ({x[0]:g}, {x[1]:g}, ..., {x[-1]:g}) holds neither Matsubara frequencies nor "
-            "times from 0; if it is rounded or incomplete, give --axis and --beta"
+            f"the first column ({x[0]:g}, {x[1]:g}, ..., {x[-1]:g}) is neither Matsubara frequencies "
+            "nor times from 0; if it is rounded or incomplete, give --axis and --beta"
         )
     # Evenly spaced points fit both axes. People choose round numbers for beta, which may tell them apart.
     round_end, round_beta = _is_round(x[-1] + x[0]), _is_round(grid[0])
-    if x[0] > 0:
-        return "tau" if round_end and not round_beta and like_time else "matsubara"
+    if x[0] > 0 and grid[1] == "Fermion":
+        # Or they are the centres of bins in time.
+        centres = like_time and (round_end or (values.shape[1] == 1 and _has_unit_weight(first)))
+        return "tau" if centres and _returns(first) and not round_beta else "matsubara"
     if _returns(first) or (like_time and not round_beta):
         return "tau"
     if round_beta != round_end and (round_beta or _has_unit_weight(first)):

@@ -72,14 +72,12 @@ def parse_roles(columns: str) -> tuple[int | None, int, tuple[str, ...]]:
     )
     counts = [pattern.count(role) for role in ("re", "im")]
     if max(counts) != 1 or "x" in pattern or set(roles[:start]) - {"x", "skip"}:
-        raise InputError(
-            f"the columns {columns!r} must be like x,re,im,err: the axis, then one orbital's values"
-        )
+        raise InputError(f"the columns {columns!r} must be like x,re,im,err: the axis, then one orbital")
     return position, start, pattern
 
 
 def infer_columns(values: Array, axis: Axis, pattern: tuple[str, ...] | None, layout: str | None) -> Columns:
-    """Return the one reading of the columns that makes physical sense; `pattern` and `layout` may be given."""
+    """Return the one reading that makes physical sense and has any given pattern and layout."""
     width = values.shape[1]
     limits.require_at_most(width, 4 * limits.BLOCK_SIZE**2, "the number of columns")
     if pattern is not None:

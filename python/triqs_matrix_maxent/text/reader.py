@@ -148,7 +148,11 @@ def _from_table(table: Table, hints: Hints, roles: str | None, layout: str | Non
         return _text_data([(values[:, 0] if width == 2 else values, None)], axis, [])
     if axis.kind == "real":
         reading = Columns(pattern or (), layout or "orbitals")
+    elif x[-1] <= 0:
+        raise InputError(f"the axis ends at {x[-1]:g}, without any positive point")
     else:
+        # An axis that contradicts beta or the statistic is the fault to name, not the columns beside it.
+        _gf(axis, x, None)
         reading = infer_columns(values, axis, pattern, layout)
     parts = reading.assemble(values, mean_error=axis.kind == "matsubara" and axis.statistic == "Fermion")
     notes = [f"columns: x,{','.join(reading.pattern)}"]

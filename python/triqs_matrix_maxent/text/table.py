@@ -22,7 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
-_COMMENT = re.compile(r"[#!]|//|^\s*%")
+# A spreadsheet's error value, such as #DIV/0!, is a faulty cell and not a comment.
+_COMMENT = re.compile(r"#(?!DIV/0|N/A|(?:VALUE|REF|NUM|NAME)[!?])|(?<!\w)!|//|^\s*%|^```")
+_COMPLEX_BRACKETS = re.compile(r"\(([^()]*[,j][^()]*)\)")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"'(]*[-+]?[.,]?\d""")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?")
 _QUOTED_DECIMAL_COMMA = re.compile(r'"([-+]?\d+),(\d+(?:[eEdD][-+]?\d+)?)"')
@@ -108,8 +110,8 @@ def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
 
     def split(line: str) -> list[str]:
         line = _QUOTED_DECIMAL_COMMA.sub(r"\1.\2", line)
-        line = line.replace(",", "." if decimal_comma else separator or " ")
-        line = _RUN_TOGETHER.sub(separator or " ", re.sub(r"""["'()]""", " ", line))
+        line = _COMPLEX_BRACKETS.sub(r" \1 ", line).replace(",", "." if decimal_comma else separator or " ")
+        line = _RUN_TOGETHER.sub(separator or " ", re.sub("[\"']", " ", line))
         return [field.strip() for field in line.rstrip(" \t,;|").split(separator)]
 
     return split
@@ -132,4 +134,6 @@ def _is_heading(row: list[complex | None], width: int) -> bool:
     if None not in row:
         return len(row) == 1 < width or (width > 2 and row == list(range(width)))
     numbers = sum(value is not None for value in row)
-    return row[0] is None and (numbers < 2 or len(row) != width) or 2 * numbers < len(row)
+    if row[0] is None:
+        return None in row[1:] or numbers < max(2, width - 1)
+    return 2 * numbers < len(row)

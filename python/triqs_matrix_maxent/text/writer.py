@@ -12,6 +12,8 @@ from ..errors import InputError, InputTypeError
 from ..gf import BlockName, Gf
 from ..meshes import ImFreq, ImTime, Legendre, ReFreq
 from ..output import PathLike, as_path, replacing, require_writable
+from ..self_energy import SelfEnergy
+from ..spectrum import Spectrum
 from .reader import STAMP
 
 
@@ -56,9 +58,9 @@ def text_paths(path: PathLike, names: Iterable[BlockName]) -> list[Path]:
 def _as_gf(value: Any) -> tuple[str, Gf]:
     if isinstance(value, Gf):
         return "G", value
-    if hasattr(value, "auxiliary"):
+    if isinstance(value, SelfEnergy):
         return "Sigma", Gf(ReFreq(value.omega), value(value.omega))
-    if hasattr(value, "A"):
+    if isinstance(value, Spectrum):
         return "A", Gf(ReFreq(value.omega), value.A)
     raise InputTypeError(f"cannot write a {type(value).__name__} as text, only results and Green's functions")
 

@@ -1,0 +1,74 @@
+"""Time and peak memory of `matrix-maxent dmft` on one core, and the physical figures of its result.
+
+    python benchmark/dmft.py [ARCHIVE] [--repeat N]
+
+The default archive is LaTiO3.h5 of the reference data beside the checkout.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from triqs_matrix_maxent import observables
+from triqs_matrix_maxent.arrays import dagger, spectral_function
+from triqs_matrix_maxent.dmft import DMFTResult
+
+ARCHIVE = Path(__file__).resolve().parents[2] / "shared/data/cthyb/LaTiO3.h5"
+
+
+def run_command(archive: Path, output: Path) -> tuple[float, float, float]:
+    """Return the wall time and CPU time in seconds, and the peak memory in MB, of one run with its figure."""
+    command = [sys.executable, "-m", "triqs_matrix_maxent", "dmft", archive, "-o", output, "--overwrite"]
+    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+    start = time.perf_counter()
+    with subprocess.Popen(command, env=os.environ | one_thread, stdout=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    wall = time.perf_counter() - start
+    if status:
+        sys.exit("the command failed")
+    # Linux counts in kilobytes, macOS in bytes.
+    return wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def physical_figures(result: DMFTResult, shell: int) -> dict[str, float]:
+    """Return causality, gap, filling and the agreement of G_loc with G_imp."""
+    omega = result.omega
+    A = [spectral_function(block.data) for block in result.G_loc_w[shell].values()]
+    total = sum(map(observables.trace, A))[:, None, None]
+    damping = [1j * (block.data - dagger(block.data)) for block in result.Sigma_w[shell].values()]
+    figures = {
+        "lowest eigenvalue of i(Sigma - Sigma^+)": min(np.linalg.eigvalsh(m).min() for m in damping),
+        "tr A_loc(0), largest of any block": max(np.interp(0, omega, observables.trace(a)) for a in A),
+        "gap": observables.gap(omega, total) or 0,
+        "electrons, all blocks": observables.filling(omega, total, result.beta),
+    }
+    if result.G_imp_w:
+        figures["trace norm of A_loc - A_imp per orbital"] = result.distance(shell)
+    return figures
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("archive", type=Path, nargs="?", default=ARCHIVE)
+    parser.add_argument("--repeat", type=int, default=3, help="the median of so many runs is reported")
+    arguments = parser.parse_args()
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "out.h5"
+        runs = [run_command(arguments.archive, output) for _ in range(arguments.repeat)]
+        result = DMFTResult.load(output)
+    wall, cpu, memory = np.median(runs, axis=0)
+    print(f"{arguments.archive.name} on one core: {wall:.2f} s ({cpu:.2f} s of CPU), at most {memory:.0f} MB")
+    for shell in range(len(result.Sigma_w)):
+        for name, value in physical_figures(result, shell).items():
+            print(f"shell {shell}  {name:42s}{value:.3g}")
+
+
+if __name__ == "__main__":
+    main()

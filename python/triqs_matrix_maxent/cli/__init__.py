@@ -1,0 +1,76 @@
+"""The command `matrix-maxent`."""
+
+import io
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext, redirect_stdout
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError, InputTypeError, MaxEntWarning
+from ..parallel import Workers, launched_ranks
+from . import dmft, info, plot, single
+from .arguments import Parser
+from .console import Console
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments (default: the program's) and return its exit status.
+
+    That is 0 on success and 2 for bad input, which is reported in one line.
+    """
+    console = Console(Workers())
+    try:
+        console = Console(Workers(_communicator()))
+        with nullcontext() if console.speaks else redirect_stdout(io.StringIO()):
+            arguments = _parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", MaxEntWarning)
+            warnings.showwarning = console.show_warning
+            arguments.run(arguments, console)
+    except SystemExit as request:
+        return int(request.code or 0)
+    except (InputError, InputTypeError) as error:
+        console.complain(f"matrix-maxent: error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        console.complain("matrix-maxent: interrupted")
+        return 130
+    except Exception:
+        if console.workers.ranks > 1:
+            # The other ranks may be waiting for this one.
+            traceback.print_exc(file=sys.stderr)
+            console.workers.comm.Abort(1)
+        raise
+    finally:
+        console.end_stage()
+    return 0
+
+
+def _parser() -> Parser:
+    parser = Parser(
+        prog="matrix-maxent",
+        description="Continue matrix-valued Green's functions and self-energies to real frequencies.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (dmft, single, info, plot):
+        module.add_commands(commands)
+    return parser
+
+
+def _communicator() -> Any:
+    launched = launched_ranks()
+    if launched == 1:
+        return None
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"running on {launched} ranks needs mpi4py, which does not load: {error}") from error
+    if MPI.COMM_WORLD.Get_size() == 1:
+        raise InputError(f"{launched} ranks were started, but mpi4py sees one: it was built for another MPI")
+    return MPI.COMM_WORLD

@@ -1,0 +1,164 @@
+"""The flags that several commands share, and their translation into keywords."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Sequence
+from difflib import get_close_matches
+from math import isfinite
+from typing import Any, NoReturn
+
+from ..arrays import Array
+from ..errors import InputError, nearest
+from ..frequencies import linear_mesh
+from ..options import ALPHA_RULES, DEFAULT_MODELS, METHODS, PREBLUR_RULES
+from ..text import AXES, LAYOUTS, TextData, read_text
+
+
+class Parser(ArgumentParser):
+    """Reports a mistake in one line, with the nearest valid word."""
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        arguments, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            close = get_close_matches(unknown[0], re.findall(r"--[\w-]+", self.format_help()), n=1)
+            guess = f"did you mean {close[0]}?" if close else f"see {self.prog} --help"
+            raise InputError(f"unknown argument {unknown[0]!r}: {guess}")
+        return arguments, unknown
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def word(valid: Sequence[str], *, or_number: bool = False) -> Callable[[str], Any]:
+    """Return a converter that takes one of the `valid` words, and optionally a number."""
+
+    def convert(text: str) -> Any:
+        if (name := text.lower().replace("-", "_")) in valid:
+            return name
+        if or_number and isinstance(value := number_or_key(text), float):
+            return value
+        raise ArgumentTypeError(
+            f"unknown value {text!r}: {nearest(text, valid)}" + ", or a number" * or_number
+        )
+
+    return convert
+
+
+def number_or_key(text: str) -> float | str:
+    """Convert to a number if possible."""
+    try:
+        return number(text)
+    except ArgumentTypeError:
+        return text
+
+
+def number(text: str) -> float:
+    """Convert to a finite number."""
+    try:
+        if isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"{text!r} is not a finite number")
+
+
+def _listing(words: Sequence[str]) -> str:
+    return f"{words[0]} (default), {', '.join(words[1:])}"
+
+
+def add_continuation_flags(parser: ArgumentParser, *, self_energy: bool) -> Any:
+    """Add the options of the continuation, and return their group."""
+    group = parser.add_argument_group("continuation")
+    add = group.add_argument
+    add("--method", type=word(METHODS), help=_listing(METHODS))
+    add("--alpha", type=word(ALPHA_RULES, or_number=True), help=f"{_listing(ALPHA_RULES)}, or a number")
+    add("--preblur", type=word(PREBLUR_RULES, or_number=True), help=f"{_listing(PREBLUR_RULES)}, or a width")
+    add("--window", type=number, nargs=2, metavar=("LO", "HI"), help="the frequencies that hold the spectrum")
+    add("--default-model", type=word(DEFAULT_MODELS), metavar="MODEL", help=_listing(DEFAULT_MODELS))
+    add("--particle-hole", action="store_true", default=None, help="impose particle-hole symmetry")
+    add(
+        "--degenerate", action="append", metavar="A,B", help="blocks to average, once for each group; or none"
+    )
+    add("--n-max", type=int, metavar="N", help="use only the first N positive Matsubara frequencies")
+    add("--threads", type=int, metavar="N", help="default: OMP_NUM_THREADS, else every core")
+    if self_energy:
+        add(
+            "--aux",
+            type=word(("inversion", "direct")),
+            help="Sigma's auxiliary function: inversion or direct",
+        )
+        add("--constant", type=number, metavar="C", help="C in the auxiliary function 1 / (z + C - Sigma)")
+    return group
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Return those of the named flags that were given, as keywords."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def continuation_options(arguments: Namespace) -> dict[str, Any]:
+    """Return the keywords that `continue_gf` and `continue_sigma` share, without `degenerate`."""
+    options = given(
+        arguments, "method", "alpha", "preblur", "default_model", "particle_hole", "n_max", "threads"
+    )
+    return options | ({"omega": tuple(arguments.window)} if arguments.window else {})
+
+
+def degenerate_groups(arguments: Namespace) -> list[list[str]] | None:
+    """Return the groups of --degenerate; None if it was not given."""
+    if arguments.degenerate is None:
+        return None
+    return [[name.strip() for name in group.split(",")] for group in arguments.degenerate if group != "none"]
+
+
+def add_output_flags(parser: ArgumentParser, broadening: str) -> Any:
+    """Add the flags for what is written, and return their group; `broadening` describes its default."""
+    group = parser.add_argument_group("output")
+    add = group.add_argument
+    add("-o", "--output", metavar="OUT.h5", help="default: named after the input, in the current folder")
+    add("--overwrite", action="store_true", help="replace outputs that exist")
+    add("--figure", metavar="FILE", help="a .png, .pdf or .svg file; default: OUT.png")
+    add("--no-figure", action="store_true", help="draw no figure")
+    add("--text", metavar="FILE", help="also write text columns, one file for each block")
+    add(
+        "--mesh",
+        type=number,
+        nargs=3,
+        metavar=("LO", "HI", "N"),
+        help="the real frequencies that are written",
+    )
+    add(
+        "--broadening",
+        type=number,
+        metavar="ETA",
+        help=f"their distance from the real axis; default: {broadening}",
+    )
+    return group
+
+
+def output_mesh(arguments: Namespace) -> Array | None:
+    """Return the frequencies of --mesh, if it was given."""
+    if arguments.mesh is None:
+        return None
+    lo, hi, size = arguments.mesh
+    if size != int(size):
+        raise InputError(f"--mesh takes LO HI N with a whole number N, not {size}")
+    return linear_mesh(lo, hi, int(size))
+
+
+TEXT_FLAGS = ("axis", "beta", "statistic", "columns", "layout")
+
+
+def add_text_flags(parser: ArgumentParser) -> None:
+    """Add the flags that settle how a text or .npy file is read."""
+    add = parser.add_argument_group("text and .npy files (inferred where the numbers allow)").add_argument
+    add("--axis", type=word(AXES), help=", ".join(AXES))
+    add("--beta", type=number, help="the inverse temperature")
+    add("--statistic", type=word(("fermion", "boson")), help="fermion or boson")
+    add("--columns", metavar="ROLES", help="from x, re, im, err and skip, such as x,re,err,im,err")
+    add("--layout", type=word(LAYOUTS), help="what repeated columns are: orbitals or a matrix, row by row")
+
+
+def read_text_file(arguments: Namespace) -> TextData:
+    """Read the text or .npy file of the command as its flags say."""
+    return read_text(arguments.file, **given(arguments, *TEXT_FLAGS))

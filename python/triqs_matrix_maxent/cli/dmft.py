@@ -1,0 +1,126 @@
+"""`matrix-maxent dmft`: from a DFT+DMFT archive to Σ(ω), G_loc(ω) and G_imp(ω)."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..dmft import DMFTInput, DMFTResult, continue_dmft, read_dmft, solid_dmft_keys, write_to_solid_dmft
+from ..errors import InputError
+from ..plotting import report_figure, save_figure
+from ..text import save_text, text_paths
+from . import arguments as flags
+from .console import Console, table
+from .outputs import Outputs
+from .summary import summarize_dmft
+
+
+def add_commands(commands: Any) -> None:
+    """Add `dmft` to the parser's commands."""
+    purpose = "continue Sigma and G of a DFT+DMFT archive, and sum over the lattice"
+    parser = commands.add_parser("dmft", help=purpose, description=purpose)
+    parser.set_defaults(run=run)
+    parser.add_argument("file", metavar="ARCHIVE", help="an archive of DFTTools or solid_dmft")
+    add = parser.add_argument_group("what to take from the archive (default: what is found)").add_argument
+    add("--sigma", action="append", metavar="KEY", help="Sigma, once for each inequivalent shell")
+    add("--gf", action="append", metavar="KEY", help="the impurity's G, likewise; or none")
+    add("--iteration", type=int, metavar="N", help="an iteration that solid_dmft kept, in place of the last")
+    add("--mu", type=flags.number_or_key, help="the chemical potential: a number or a key")
+    add(
+        "--dc",
+        type=flags.number_or_key,
+        action="append",
+        help="the double counting: a number, one for each shell, or a key",
+    )
+    add("--block-structure", metavar="KEY", help="DFTTools' BlockStructure")
+    add("--h-field", type=flags.number, metavar="H", help="the magnetic field, as in DFTTools")
+    add = flags.add_continuation_flags(parser, self_energy=True).add_argument
+    add("--sigma-error", type=flags.number, metavar="ERROR", help="the error of Sigma; default: estimated")
+    add("--gf-error", type=flags.number, metavar="ERROR", help="the error of G; default: estimated")
+    add = flags.add_output_flags(parser, broadening="their step").add_argument
+    add(
+        "--write-back",
+        action="store_true",
+        help="add Sigma_maxent_N to a solid_dmft archive, for its band plots",
+    )
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    """Read, check the outputs, continue, and write."""
+    workers = console.workers
+    outputs = Outputs.plan(arguments, Path(arguments.file).stem)
+    mesh = flags.output_mesh(arguments)
+    found = workers.everywhere(lambda: _read(arguments))
+    workers.on_root(lambda: _check(arguments, outputs, found))
+    console.say(*table([[f"{what}:", where] for what, where in found.sources.items()]))
+    errors = [
+        {} if error is None else {"error": error} for error in (arguments.sigma_error, arguments.gf_error)
+    ]
+    result = continue_dmft(
+        found,
+        mesh=mesh,
+        broadening=arguments.broadening,
+        sigma_options=flags.given(arguments, "aux", "constant") | errors[0],
+        gf_options=errors[1],
+        comm=workers.comm,
+        progress=console.progress,
+        **flags.continuation_options(arguments),
+    )
+    console.end_stage()
+    workers.on_root(lambda: _finish(arguments, outputs, found, result, console))
+
+
+def _read(arguments: Namespace) -> DMFTInput:
+    dc = arguments.dc
+    if dc and len(dc) > 1 and any(isinstance(value, str) for value in dc):
+        raise InputError(f"--dc takes one key, or numbers, not {dc}")
+    return read_dmft(
+        arguments.file,
+        gf=[] if arguments.gf == ["none"] else arguments.gf,
+        dc=dc[0] if dc and len(dc) == 1 else dc,
+        degenerate=flags.degenerate_groups(arguments),
+        **flags.given(arguments, "sigma", "iteration", "mu", "block_structure", "h_field"),
+    )
+
+
+def _text_files(arguments: Namespace, found: DMFTInput) -> dict[tuple[str, int], Path]:
+    """Return, by function and shell, the name from which the files of its blocks are named."""
+    if not arguments.text:
+        return {}
+    text, names = Path(arguments.text), ["Sigma_w", "G_loc_w"] + ["G_imp_w"] * bool(found.greens)
+    return {
+        (name, shell): text.parent / f"{text.stem}.{name}_{shell}{text.suffix or '.dat'}"
+        for name in names
+        for shell in range(len(found.sigmas))
+    }
+
+
+def _check(arguments: Namespace, outputs: Outputs, found: DMFTInput) -> None:
+    texts = _text_files(arguments, found).items()
+    outputs.check(
+        arguments, (file for (_, shell), base in texts for file in text_paths(base, found.sigmas[shell]))
+    )
+    if arguments.write_back:
+        solid_dmft_keys(arguments.file, found, overwrite=arguments.overwrite)
+
+
+def _finish(
+    arguments: Namespace, outputs: Outputs, found: DMFTInput, result: DMFTResult, console: Console
+) -> None:
+    result.save(outputs.archive, overwrite=arguments.overwrite)
+    omega = result.omega
+    console.say("", *summarize_dmft(result), "")
+    console.say(
+        f"wrote {outputs.archive}: {len(omega)} frequencies from {omega[0]:.4g} to {omega[-1]:.4g}, "
+        f"broadening {result.broadening:.3g}"
+    )
+    for (name, shell), base in _text_files(arguments, found).items():
+        files = save_text(base, getattr(result, name)[shell], overwrite=arguments.overwrite)
+        console.say(f"wrote {', '.join(map(str, files))}")
+    if arguments.write_back:
+        keys = write_to_solid_dmft(arguments.file, found, result, overwrite=arguments.overwrite)
+        console.say(f"wrote {', '.join(keys)} into {arguments.file}")
+    if outputs.figure:
+        save_figure(
+            report_figure(result, Path(arguments.file).name), outputs.figure, overwrite=arguments.overwrite
+        )
+        console.say(f"wrote {outputs.figure}")

@@ -1,0 +1,187 @@
+"""`matrix-maxent gf` and `sigma`: one function, from an archive or a text file."""
+
+import re
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .. import archive, real_axis
+from ..archive.reader import listed
+from ..continuation import continue_gf, continue_sigma
+from ..dmft_archive import is_sigma_key
+from ..errors import InputError
+from ..gf import BlockGf, Gf
+from ..half_plane import checked_broadening
+from ..meshes import ImaginaryMesh
+from ..output import require_readable
+from ..plotting import block_label, result_figure, save_figure
+from ..text import save_text, text_paths
+from ..text.npy import is_npy, read_npy
+from ..text.table import read_table
+from . import arguments as flags
+from .console import Console
+from .outputs import Outputs
+from .summary import summarize
+
+
+def add_commands(commands: Any) -> None:
+    """Add `gf` and `sigma` to the parser's commands."""
+    for name, what in (("gf", "Green's function or susceptibility"), ("sigma", "self-energy")):
+        self_energy, purpose = name == "sigma", f"continue one {what}"
+        parser = commands.add_parser(name, help=purpose, description=purpose)
+        parser.set_defaults(run=run, self_energy=self_energy)
+        parser.add_argument("file", metavar="FILE", help="an HDF5 archive, text columns or a .npy file")
+        parser.add_argument("key", metavar="KEY", nargs="?", help="its entry, if an archive has several")
+        parser.add_argument(
+            "--block", action="append", metavar="NAME", help="only this block; may be repeated"
+        )
+        flags.add_text_flags(parser)
+        add = flags.add_continuation_flags(parser, self_energy=self_energy).add_argument
+        add(
+            "--error",
+            type=flags.word(("auto",), or_number=True),
+            help="a number, or auto to pass over the file's errors",
+        )
+        add("--covariance", metavar="FILE", help="a covariance matrix, as text or .npy")
+        if not self_energy:
+            add(
+                "--norm",
+                type=flags.word(("auto", "none"), or_number=True),
+                help="the total weight: auto, none or a number",
+            )
+        flags.add_output_flags(parser, broadening="their step" if self_energy else "0")
+
+
+def run(arguments: Namespace, console: Console) -> None:
+    """Read, check the outputs, continue, and write."""
+    workers = console.workers
+    G, key, notes = workers.everywhere(lambda: _read(arguments))
+    options = workers.everywhere(lambda: _options(arguments))
+    label = re.sub(r"[^\w-]+", "_", key and "/" + key.rpartition("/")[2])
+    outputs = Outputs.plan(arguments, Path(arguments.file).stem + label)
+    texts = (
+        []
+        if not arguments.text
+        else text_paths(arguments.text, G)
+        if isinstance(G, BlockGf)
+        else [Path(arguments.text)]
+    )
+    workers.on_root(lambda: outputs.check(arguments, texts))
+    omega = flags.output_mesh(arguments)
+    broadening = None if arguments.broadening is None else checked_broadening(arguments.broadening)
+    console.say(*notes)
+    name, call = ("Sigma", continue_sigma) if arguments.self_energy else ("G", continue_gf)
+    console.progress(name, 0, 1)
+    result = call(G, comm=workers.comm, progress=partial(console.progress, name), **options)
+    console.end_stage()
+
+    def finish() -> None:
+        archive.create(
+            outputs.archive,
+            _entries(result, omega, broadening, arguments.self_energy),
+            overwrite=arguments.overwrite,
+        )
+        console.say("", *summarize(name, result), "", f"wrote {outputs.archive}")
+        if arguments.text:
+            files = save_text(arguments.text, result, overwrite=arguments.overwrite)
+            console.say(f"wrote {', '.join(map(str, files))}")
+        if outputs.figure:
+            figure = result_figure(result, f"{Path(arguments.file).name} {key}")
+            save_figure(figure, outputs.figure, overwrite=arguments.overwrite)
+            console.say(f"wrote {outputs.figure}")
+
+    workers.on_root(finish)
+
+
+def _entries(result: Any, omega: Any, broadening: float | None, self_energy: bool) -> dict[str, Any]:
+    blocks = list(result.values()) if isinstance(result, Mapping) else [result]
+    if omega is None:
+        omega = real_axis.uniform_mesh(*real_axis.window(blocks), real_axis.spectrum_of(blocks[0]).beta)
+    if broadening is None:
+        broadening = float(omega[1] - omega[0]) if self_energy else 0.0
+    names = ("self_energy", "Sigma_w") if self_energy else ("spectrum", "G_w")
+    return {
+        names[0]: result,
+        names[1]: real_axis.on_mesh(result, omega, broadening),
+        "broadening": broadening,
+    }
+
+
+def _read(arguments: Namespace) -> tuple[Gf | BlockGf, str, tuple[str, ...]]:
+    """Return the function, its key, and lines that say how it was taken."""
+    notes: tuple[str, ...]
+    if archive.is_archive(arguments.file):
+        if misplaced := flags.given(arguments, *flags.TEXT_FLAGS):
+            raise InputError(
+                f"--{next(iter(misplaced))} is for text and .npy files; an archive holds its own mesh"
+            )
+        with archive.Archive(arguments.file) as file:
+            key = (arguments.key or _only_key(file, arguments.self_energy)).strip("/")
+            G, notes = _function(file, key), (f"{key} from {arguments.file}",)
+    elif arguments.key:
+        raise InputError(f"{arguments.file} is not an HDF5 archive, so it has no entry {arguments.key!r}")
+    else:
+        data = flags.read_text_file(arguments)
+        G, key, notes = data.gf, "", data.notes
+    if arguments.block:
+        names = {block_label(name): name for name in G} if isinstance(G, BlockGf) else {}
+        if unknown := [name for name in arguments.block if name not in names]:
+            raise InputError(f"there is no block {unknown[0]!r}; the blocks: {'; '.join(names) or 'none'}")
+        # Pairs are joined, since a choice of them need not make a Block2Gf.
+        G = BlockGf({label: G[names[label]] for label in arguments.block})
+    if arguments.error is not None or arguments.covariance:
+        G = (
+            replace(G, error=None)
+            if isinstance(G, Gf)
+            else BlockGf({n: replace(g, error=None) for n, g in G.items()})
+        )
+    return G, key, notes
+
+
+def _only_key(file: archive.Archive, self_energy: bool) -> str:
+    entries = file.entries()
+    keys = [entry.key for entry in entries if isinstance(entry.mesh, ImaginaryMesh)]
+    named = [key for key in keys if is_sigma_key(key) == self_energy]
+    if len(named or keys) == 1:
+        return (named or keys)[0]
+    if keys:
+        raise InputError(f"{file.path} holds several functions; name one as KEY: {listed(keys)}")
+    if len(entries) == 1:
+        return entries[0].key
+    held = listed([entry.key for entry in entries] or file.names())
+    raise InputError(f"{file.path} holds no function on the imaginary axis to continue, only {held}")
+
+
+def _function(file: archive.Archive, key: str) -> Gf | BlockGf:
+    value = file.read(key)
+    if isinstance(value, Gf | BlockGf):
+        return value
+    if isinstance(value, dict) and value and all(isinstance(block, Gf) for block in value.values()):
+        return BlockGf(value)
+    keys = [entry.key for entry in file.entries() if entry.mesh is not None]
+    inside = [other for other in keys if other.startswith(f"{key}/")]
+    raise InputError(
+        f"{key!r} in {file.path} is not a Green's function; those are at: {listed(inside or keys)}"
+    )
+
+
+def _options(arguments: Namespace) -> dict[str, Any]:
+    options = flags.continuation_options(arguments) | flags.given(
+        arguments, "aux", "constant", "norm", "error"
+    )
+    if options.get("error") == "auto":
+        del options["error"]
+    if options.get("norm") == "none":
+        options["norm"] = None
+    if groups := flags.degenerate_groups(arguments):
+        options["degenerate"] = groups
+    if arguments.covariance:
+        file = require_readable(arguments.covariance)
+        try:
+            options["covariance"] = read_npy(file) if is_npy(file) else read_table(file).values
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from error
+    return options

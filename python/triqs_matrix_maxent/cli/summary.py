@@ -1,0 +1,74 @@
+"""The few lines with which a continuation ends."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import observables
+from ..arrays import spectral_function
+from ..dmft import DMFTResult
+from ..plotting import distinct_blocks
+from ..real_axis import spectrum_of
+from ..self_energy import SelfEnergy
+from ..spectrum import Spectrum
+from .console import table
+
+_HEADING = ["", "block", "alpha", "blur", "noise", "chi2/n", ""]
+
+
+def summarize(name: str, result: Any) -> list[str]:
+    """Return a table with one row for each distinct block of a Spectrum, SelfEnergy or BlockResult."""
+    return table([_HEADING, *_rows(name, result, metallic=True)])
+
+
+def summarize_dmft(result: DMFTResult) -> list[str]:
+    """Return a table of all continuations, then each shell's filling, gap and agreement with the lattice."""
+    rows, lines = [_HEADING], []
+    for shell, G_loc in enumerate(result.G_loc_w):
+        suffix = f" of shell {shell}" * (len(result.G_loc_w) > 1)
+        total = sum(observables.trace(spectral_function(block.data)) for block in G_loc.values())
+        A = np.reshape(total, (-1, 1, 1))
+        gap = observables.gap(result.omega, A)
+        rows += _rows("Sigma" + suffix, result.self_energies[shell], metallic=gap is None)
+        facts = [
+            f"filling {observables.filling(result.omega, A, result.beta):.3f}",
+            f"A(0) = {np.interp(0, result.omega, total):.3g}",
+            "no gap" if gap is None else f"gap {gap:.3g}",
+        ]
+        if result.spectra:
+            rows += _rows("G_imp" + suffix, result.spectra[shell], metallic=gap is None)
+            facts.append(f"differs from G_imp by {result.distance(shell):.2f} per orbital")
+        lines.append(f"G_loc{suffix}, all blocks: {', '.join(facts)}")
+    return table(rows) + lines
+
+
+def _rows(name: str, result: Any, *, metallic: bool) -> list[list[str]]:
+    rows = []
+    for label, block in distinct_blocks(result if isinstance(result, Mapping) else {"": result}):
+        fit = spectrum_of(block)
+        numbers = (f"{value:.3g}" for value in (fit.alpha, fit.blur, fit.noise, fit.chi2 / fit.n_data))
+        physics = _of_spectrum(block) if fit is block else _of_self_energy(block, metallic)
+        rows.append([name, label or "-", *numbers, physics])
+    return rows
+
+
+def _of_spectrum(spectrum: Spectrum) -> str:
+    omega, A = spectrum.omega, spectrum.A
+    at_zero = f"A(0) = {np.interp(0, omega, observables.trace(A), left=0, right=0):.3g}"
+    if spectrum.statistic == "Boson":
+        return f"weight {np.trace(spectrum.norm).real:.4g}, {at_zero}"
+    gap = observables.gap(omega, A)
+    return f"filling {np.trace(spectrum.filling).real:.3f}, " + (at_zero if gap is None else f"gap {gap:.3g}")
+
+
+def _of_self_energy(sigma: SelfEnergy, metallic: bool) -> str:
+    if not metallic:
+        return "no quasiparticles"
+    weights, errors = (np.diagonal(matrix).real for matrix in sigma.quasiparticle_weight())
+    # Z outside (0, 1] means that Re Σ rises through ω = 0, as around a pole.
+    shown = (
+        f"{Z:.2f} ± {error:.2f}" if 0 < Z < 1.005 else "none"
+        for Z, error in zip(weights, errors, strict=True)
+    )
+    return "Z = " + ", ".join(shown)

@@ -1,0 +1,127 @@
+"""The figures by which a continuation is judged: what came out, beside how well it fits."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arrays import spectral_function
+from ..observables import trace
+from ..real_axis import equal_blocks, window
+from ..spectrum import Spectrum
+from .canvas import describe, grid
+from .curves import Curve, self_energy_curve, spectrum_curve, with_self_energy_band
+from .labels import block_label, distinct_blocks
+from .panels import (
+    cut_off_poles,
+    draw_diagonal,
+    draw_off_diagonal,
+    draw_residuals,
+    draw_scans,
+    uncertainty_note,
+)
+
+if TYPE_CHECKING:
+    from ..dmft import DMFTResult
+
+
+def result_figure(result: Any, title: str = "") -> Any:
+    """Return a figure of a Spectrum, SelfEnergy or BlockResult, with χ²(α) and the residuals."""
+    blocks = distinct_blocks(result)
+    is_spectrum = isinstance(blocks[0][1], Spectrum)
+    curves = [(spectrum_curve if is_spectrum else self_energy_curve)(*block) for block in blocks]
+    matrix = any(curve.values.shape[1] > 1 for curve in curves)
+    count = (3 if is_spectrum else 4) + matrix
+    figure, cells = grid(*{3: (1, 3), 4: (2, 2), 5: (2, 3)}[count], title)
+    panels = (figure.add_subplot(cell) for cell in cells)
+    shown = window(block for _, block in blocks)
+    if is_spectrum:
+        ax = next(panels)
+        draw_diagonal(ax, curves)
+        ax.set_xlim(shown)
+        describe(ax, uncertainty_note(curves), "ω", "A(ω)")
+        if matrix:
+            ax = next(panels)
+            ax.set_xlim(shown)
+            describe(ax, draw_off_diagonal(ax, curves), "ω", "A(ω)")
+    else:
+        _draw_self_energy(panels, curves, shown)
+    draw_scans(next(panels), blocks)
+    draw_residuals(next(panels), blocks)
+    return figure
+
+
+def report_figure(result: "DMFTResult", title: str = "") -> Any:
+    """Return the figure of a DFT+DMFT run, with two rows for each inequivalent shell.
+
+    The first has the total and the orbital spectra of G_loc against G_imp, and χ²(α) of every continuation;
+    the second has the matrix Σ(ω). Each ends in its residuals.
+    """
+    shells = len(result.Sigma_w)
+    figure, cells = grid(2 * shells, 4, title)
+    for shell in range(shells):
+        upper, lower = (cells[2 * shell + row, :].subgridspec(1, 4, wspace=0.26) for row in (0, 1))
+        _draw_shell(result, shell, *((figure.add_subplot(cell) for cell in row) for row in (upper, lower)))
+    return figure
+
+
+def _draw_shell(result: "DMFTResult", shell: int, upper: Iterator[Any], lower: Iterator[Any]) -> None:
+    omega = result.omega
+    shown = (omega[0], omega[-1])
+    sigmas = distinct_blocks(result.self_energies[shell])
+    spectra = distinct_blocks(result.spectra[shell]) if result.spectra else []
+    # Each distinct block of Σ stands for those that equal it.
+    names = [group[0] for group in equal_blocks(result.self_energies[shell])]
+    functions = {"G_loc": result.G_loc_w[shell]} | ({"G_imp": result.G_imp_w[shell]} if spectra else {})
+    A = {what: {n: spectral_function(g.data) for n, g in G.items()} for what, G in functions.items()}
+
+    ax = next(upper)
+    for (what, blocks), style in zip(A.items(), ("k-", "C3--"), strict=False):
+        ax.plot(omega, sum(map(trace, blocks.values())), style, linewidth=1.1, label=what)
+    _finish_spectrum(ax, f"shell {shell}: " * (len(result.Sigma_w) > 1) + "total spectrum, all blocks", shown)
+
+    ax = next(upper)
+    draw_diagonal(ax, [Curve(block_label(name), omega, A["G_loc"][name]) for name in names])
+    title = "orbitals of G_loc"
+    if spectra:
+        curves = [
+            replace(spectrum_curve("", result.spectra[shell][name]), omega=omega, values=A["G_imp"][name])
+            for name in names
+        ]
+        draw_diagonal(ax, curves, named=False, linestyle="--")
+        title += f" (solid) and G_imp (dashed)\n{uncertainty_note(curves)}"
+    _finish_spectrum(ax, title, shown)
+
+    fits = [(f"Σ {label}", block) for label, block in sigmas] + [
+        (f"G {label}", block) for label, block in spectra
+    ]
+    draw_scans(next(upper), fits)
+    if spectra:
+        draw_residuals(next(upper), spectra, "residuals of G_imp")
+
+    curves = [
+        with_self_energy_band(Curve(block_label(name), omega, result.Sigma_w[shell][name].data), block)
+        for name, (_, block) in zip(names, sigmas, strict=True)
+    ]
+    _draw_self_energy(lower, curves, shown)
+    draw_residuals(next(lower), sigmas, "residuals of Σ's auxiliary function")
+
+
+def _finish_spectrum(ax: Any, title: str, shown: tuple[float, float]) -> None:
+    ax.axvline(0, color="0.7", linewidth=0.6, zorder=0)
+    ax.set(xlim=shown, ylim=(0, None))
+    describe(ax, title, "ω", "A(ω)")
+
+
+def _draw_self_energy(panels: Iterator[Any], curves: list[Curve], shown: tuple[float, float]) -> None:
+    for name, part in (("Re", np.real), ("Im", np.imag)):
+        ax = next(panels)
+        draw_diagonal(ax, curves, part)
+        cut_off_poles(ax, shown)
+        describe(ax, uncertainty_note(curves), "ω", f"{name} Σ(ω), diagonal")
+    if any(curve.values.shape[1] > 1 for curve in curves):
+        ax = next(panels)
+        title = draw_off_diagonal(ax, curves)
+        cut_off_poles(ax, shown)
+        describe(ax, title, "ω", "Σ(ω)")
