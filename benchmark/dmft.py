@@ -44,7 +44,7 @@ def physical_figures(result: DMFTResult, shell: int) -> dict[str, float]:
     figures = {
         "lowest eigenvalue of i(Sigma - Sigma^+)": min(np.linalg.eigvalsh(m).min() for m in damping),
         "tr A_loc(0), largest of any block": max(np.interp(0, omega, observables.trace(a)) for a in A),
-        "gap": observables.gap(omega, total) or 0,
+        "gap": observables.gap(omega, total, result.beta) or 0,
         "electrons, all blocks": observables.filling(omega, total, result.beta),
     }
     if result.G_imp_w:

@@ -29,10 +29,11 @@ def filling(omega: Array, A: Array, beta: float) -> float:
     return float(trapezoid_weights(omega) @ (expit(-beta * omega) * trace(A)))
 
 
-def gap(omega: Array, A: Array) -> float | None:
+def gap(omega: Array, A: Array, beta: float) -> float | None:
     """Return the width of the gap around ω = 0; None if there is none, or no weight on one side of it.
 
-    The typical height, by which the gap is judged, is the weight over the range that holds 90 % of it.
+    The typical height, by which the gap is judged, is the weight over the range that holds 90 % of it. A
+    dip narrower than the Fermi edge at this `beta` is no gap.
     """
     density = trace(A)
     lo, hi = support(omega, A, 0.05)
@@ -40,7 +41,8 @@ def gap(omega: Array, A: Array) -> float | None:
     filled = omega[density > level]
     if np.interp(0, omega, density) > level or not filled.min(initial=0) < 0 < filled.max(initial=0):
         return None
-    return float(filled[filled > 0].min() - filled[filled < 0].max())
+    width = float(filled[filled > 0].min() - filled[filled < 0].max())
+    return width if width * beta > 4 else None
 
 
 def distance(omega: Array, A: Array, B: Array) -> float:

@@ -14,14 +14,15 @@ def band(centre):
 
 
 def test_metal():
-    assert observables.gap(OMEGA, band(0.3)) is None
+    assert observables.gap(OMEGA, band(0.3), beta=40) is None
     assert observables.filling(OMEGA, band(0) * np.eye(3), beta=1000) == pytest.approx(1.5, abs=1e-3)
     assert observables.support(OMEGA, band(2)) == pytest.approx((1, 3), abs=0.03)
 
 
 def test_insulator():
-    assert observables.gap(OMEGA, (band(-1.5) + 5 * band(3)) / 6) == pytest.approx(2.5, abs=0.1)
-    assert observables.gap(OMEGA, band(3)) is None
+    assert observables.gap(OMEGA, (band(-1.5) + 5 * band(3)) / 6, beta=40) == pytest.approx(2.5, abs=0.1)
+    assert observables.gap(OMEGA, band(3), beta=40) is None
+    assert observables.gap(OMEGA, band(-1.1) + band(1.1), beta=10) is None
 
 
 def test_distance_is_per_orbital_and_independent_of_the_basis():

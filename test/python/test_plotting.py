@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from triqs_matrix_maxent.constructors import from_matsubara
 from triqs_matrix_maxent.continuation import continue_gf, continue_sigma
 from triqs_matrix_maxent.plotting import plot_self_energy, plot_spectrum, result_figure
-from triqs_matrix_maxent.plotting.curves import self_energy_band
+from triqs_matrix_maxent.plotting.curves import self_energy_curve
 
 matplotlib.use("agg")
 
@@ -38,7 +38,7 @@ def spectrum():
 
 @pytest.fixture(scope="module")
 def sigma():
-    return continue_sigma(noisy_gf(2), preblur=0)
+    return continue_sigma(noisy_gf(2), constant=0, preblur=0)
 
 
 def test_grid_shows_each_element_with_its_uncertainty(spectrum):
@@ -46,10 +46,9 @@ def test_grid_shows_each_element_with_its_uncertainty(spectrum):
     first, off_diagonal, last = figure.axes
     assert_array_equal(last.lines[0].get_ydata(), spectrum.A[:, 1, 1].real)
     assert_array_equal(off_diagonal.lines[1].get_ydata(), spectrum.A[:, 0, 1].imag)
-    _, mean, error, resolution = spectrum.band()
+    _, mean, error, _ = spectrum.band(float(figure.texts[0].get_text().partition("Δω = ")[2]))
     top = first.collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == pytest.approx((mean + error)[:, 0, 0].real.max())
-    assert f"Δω = {resolution:.2g}" in figure.texts[0].get_text()
 
 
 def test_a_large_block_gets_two_panels():
@@ -64,12 +63,9 @@ def test_given_axes_get_the_diagonal(sigma):
     assert max(line.get_ydata().max() for line in ax.lines[2:]) < 0
 
 
-def test_boxes_of_sigma_are_its_means_over_windows(sigma):
-    band = self_energy_band(sigma)
-    offsets = band.resolution * (np.arange(200) - 99.5) / 200
-    means = [sigma(centre + offsets + 0j).mean(axis=0) for centre in band.centres]
-    assert_allclose(band.mean, means, atol=0.02)
-    assert 0 < band.error.imag.max() < 0.5
+def test_shading_of_sigma_is_its_error_at_the_stated_resolution(sigma):
+    band = self_energy_curve("", sigma).band
+    assert_allclose(band.error[::100], sigma.error(band.omega[::100] + 0.5j * band.resolution), rtol=0.1)
 
 
 def test_block_names_stay_text_and_equal_blocks_are_drawn_once(spectrum):

@@ -68,18 +68,18 @@ def find(group: Node, key: str) -> Node | None:
         name = pending.pop(0)
         if not has(node, name):
             return None
+        if node.id.links.get_info(name.encode()).type == h5py.h5l.TYPE_HARD:
+            node = node[name]
+            continue
         link = node.get(name, getlink=True)
         if isinstance(link, h5py.ExternalLink):
             raise InputError(f"{name!r} is a link to the file {link.filename!r}, which is not followed")
-        if isinstance(link, h5py.SoftLink):
-            # Resolved here, step by step: HDF5 itself would pass through links to other files on the way.
-            hops += 1
-            if hops > limits.NESTING:
-                raise InputError(f"the links at {key!r} form a cycle")
-            pending = _parts(link.path) + pending
-            node = node.file if link.path.startswith("/") else node
-        else:
-            node = node[name]
+        # A soft link is resolved here, step by step: HDF5 would pass through links to other files on the way.
+        hops += 1
+        if hops > limits.NESTING:
+            raise InputError(f"the links at {key!r} form a cycle")
+        pending = _parts(link.path) + pending
+        node = node.file if link.path.startswith("/") else node
     return node
 
 
@@ -101,7 +101,7 @@ def shape(dataset: Node) -> tuple[int, ...]:
 
 def is_complex(dataset: Node) -> bool:
     """Tell whether the last axis of a dataset holds real and imaginary parts."""
-    return "__complex__" in dataset.attrs and (dataset.shape or ())[-1:] == (2,) and dataset.dtype.kind == "f"
+    return (dataset.shape or ())[-1:] == (2,) and dataset.dtype.kind == "f" and "__complex__" in dataset.attrs
 
 
 def _parts(key: str) -> list[str]:

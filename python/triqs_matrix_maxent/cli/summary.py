@@ -29,7 +29,7 @@ def summarize_dmft(result: DMFTResult) -> list[str]:
         suffix = f" of shell {shell}" * (len(result.G_loc_w) > 1)
         total = sum(observables.trace(spectral_function(block.data)) for block in G_loc.values())
         A = np.reshape(total, (-1, 1, 1))
-        gap = observables.gap(result.omega, A)
+        gap = observables.gap(result.omega, A, result.beta)
         rows += _rows("Sigma" + suffix, result.self_energies[shell], metallic=gap is None)
         facts = [
             f"filling {observables.filling(result.omega, A, result.beta):.3f}",
@@ -47,7 +47,8 @@ def _rows(name: str, result: Any, *, metallic: bool) -> list[list[str]]:
     rows = []
     for label, block in distinct_blocks(result if isinstance(result, Mapping) else {"": result}):
         fit = spectrum_of(block)
-        numbers = (f"{value:.3g}" for value in (fit.alpha, fit.blur, fit.noise, fit.chi2 / fit.n_data))
+        blur = fit.blur if fit.blur * fit.beta > 1e-3 else 0
+        numbers = (f"{value:.3g}" for value in (fit.alpha, blur, fit.noise, fit.chi2 / fit.n_data))
         physics = _of_spectrum(block) if fit is block else _of_self_energy(block, metallic)
         rows.append([name, label or "-", *numbers, physics])
     return rows
@@ -58,7 +59,7 @@ def _of_spectrum(spectrum: Spectrum) -> str:
     at_zero = f"A(0) = {np.interp(0, omega, observables.trace(A), left=0, right=0):.3g}"
     if spectrum.statistic == "Boson":
         return f"weight {np.trace(spectrum.norm).real:.4g}, {at_zero}"
-    gap = observables.gap(omega, A)
+    gap = observables.gap(omega, A, spectrum.beta)
     return f"filling {np.trace(spectrum.filling).real:.3f}, " + (at_zero if gap is None else f"gap {gap:.3g}")
 
 

@@ -37,10 +37,12 @@ def grid(rows: int, columns: int, title: str = "", *, pyplot: bool = False) -> t
 def describe(ax: Any, title: str, x: str, y: str = "") -> None:
     """Give a panel its title, the names of its axes, and a legend of what was drawn with a label."""
     ax.set_title(title, size=9, y=1, **PLAIN_TEXT)
-    ax.set_xlabel(x, size=9, labelpad=2, **PLAIN_TEXT)
-    ax.set_ylabel(y, size=9, labelpad=2, **PLAIN_TEXT)
+    ax.set_xlabel(x, size=9, **PLAIN_TEXT)
+    ax.set_ylabel(y, size=9, **PLAIN_TEXT)
+    ax.xaxis.set_label_coords(0.5, -0.11)
+    ax.yaxis.set_label_coords(-0.14, 0.5)
     ax.tick_params(labelsize=8)
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=4, steps=[1, 2, 5, 10])
     handles, labels = (part[:_MOST_LEGEND_ENTRIES] for part in ax.get_legend_handles_labels())
     if handles:
         style = {"fontsize": 7, "handlelength": 1.4, "labelspacing": 0.25, "frameon": False}
@@ -57,4 +59,5 @@ def save_figure(figure: Any, path: PathLike, *, overwrite: bool = False) -> None
     """Write a figure in the format that the name of the file ends in."""
     kind = as_path(path).suffix.lower().lstrip(".")
     with replacing(path, overwrite=overwrite) as temporary:
-        figure.savefig(temporary, format=kind, dpi=100)
+        quick = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
+        figure.savefig(temporary, format=kind, dpi=100, **quick)

@@ -14,7 +14,7 @@ _WINDOWS = 40
 
 @dataclass(frozen=True)
 class Band:
-    """The standard `error`, (m, d, d), of means over a width `resolution`; drawn around `middle` at `omega`."""
+    """The standard `error`, (m, d, d), of means over the width `resolution`, around `middle` at `omega`."""
 
     omega: Array
     middle: Array

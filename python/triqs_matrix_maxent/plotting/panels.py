@@ -104,7 +104,7 @@ def draw_residuals(ax: Any, results: Labelled, title: str = "residuals") -> None
             "color": f"C{index % 10}",
             "markersize": 3,
             "markeredgewidth": 0,
-            "label": legend_label(label),
+            "label": legend_label(label) * (len(results) > 1),
         }
         ax.plot(x.ravel()[shown], y.ravel()[shown], ".", **style)
     describe(ax, title, spectrum_of(results[0][1]).residual_label, "(data − fit) / noise")

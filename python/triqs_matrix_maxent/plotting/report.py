@@ -61,8 +61,8 @@ def report_figure(result: "DMFTResult", title: str = "") -> Any:
     shells = len(result.Sigma_w)
     figure, cells = grid(2 * shells, 4, title)
     for shell in range(shells):
-        upper, lower = (cells[2 * shell + row, :].subgridspec(1, 4, wspace=0.26) for row in (0, 1))
-        _draw_shell(result, shell, *((figure.add_subplot(cell) for cell in row) for row in (upper, lower)))
+        upper, lower = ([cells[2 * shell + row, column] for column in range(4)] for row in (0, 1))
+        _draw_shell(result, shell, *(map(figure.add_subplot, row) for row in (upper, lower)))
     return figure
 
 
@@ -105,7 +105,7 @@ def _draw_shell(result: "DMFTResult", shell: int, upper: Iterator[Any], lower: I
         for name, (_, block) in zip(names, sigmas, strict=True)
     ]
     _draw_self_energy(lower, curves, shown)
-    draw_residuals(next(lower), sigmas, "residuals of Σ's auxiliary function")
+    draw_residuals(next(lower), sigmas, "residuals of Σ's G_aux")
 
 
 def _finish_spectrum(ax: Any, title: str, shown: tuple[float, float]) -> None:
@@ -117,9 +117,9 @@ def _finish_spectrum(ax: Any, title: str, shown: tuple[float, float]) -> None:
 def _draw_self_energy(panels: Iterator[Any], curves: list[Curve], shown: tuple[float, float]) -> None:
     for name, part in (("Re", np.real), ("Im", np.imag)):
         ax = next(panels)
-        draw_diagonal(ax, curves, part)
+        draw_diagonal(ax, curves, part, named=name == "Im")
         cut_off_poles(ax, shown)
-        describe(ax, uncertainty_note(curves), "ω", f"{name} Σ(ω), diagonal")
+        describe(ax, "on the diagonal" if name == "Im" else uncertainty_note(curves), "ω", f"{name} Σ(ω)")
     if any(curve.values.shape[1] > 1 for curve in curves):
         ax = next(panels)
         title = draw_off_diagonal(ax, curves)

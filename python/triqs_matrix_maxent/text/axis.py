@@ -142,8 +142,8 @@ def _kind(x: Array, values: Array, hints: Hints) -> str:
     if not round_end and not _has_unit_weight(first):
         return "matsubara"
     raise InputError(
-        f"the first column could be times up to beta = {x[-1]:g} or bosonic frequencies at beta = {grid[0]:g}: "
-        "say which with --axis tau or --axis matsubara"
+        f"the first column could be times up to beta = {x[-1]:g} or bosonic frequencies at beta = "
+        f"{grid[0]:g}: say which with --axis tau or --axis matsubara"
     )
 
 
