@@ -110,10 +110,10 @@ Outcome DualSolver::minimise(double alpha, double tolerance, int max_steps) {
     // Very precise data leaves a gap of rounding errors, which further steps do not close.
     const bool stalled = relative < 1e-13 && gap > last_gap / 2;
     outcome.converged =
-        stalled ? gap < 1e-2 * Q : relative < tolerance * tolerance && gap < tolerance * tolerance * 100 * Q;
+        stalled ? gap < 1e-2 * Q : relative < tolerance * tolerance && gap < tolerance * tolerance * 20 * Q;
     if (outcome.converged || stalled || outcome.steps == max_steps) break;
     if (!search_line(alpha, decrement, relative < 1e-9)) break;
-    last_gap = gap;
+    last_gap = relative < 1e-13 ? gap : INFINITY;
   }
   return outcome;
 }

@@ -49,3 +49,32 @@ class SingularSolver:
     def derivatives(self, alpha: float, u: Array, /) -> tuple[float, Array, Array]:
         """Return Q, its gradient, and a matrix whose upper triangle is its Hessian."""
     def minimise(self, alpha: float, u: Array, max_steps: int, /) -> tuple[Outcome, Array]: ...
+
+class BandState:
+    parameters: list[float]
+    chi2: float
+    cost: float
+    gradient: list[float]
+    log_volume: float
+    profiles: Array
+    weights: Array
+
+class BandModel:
+    """A few bands fitted to all coordinates at once; band_model.hpp describes it."""
+
+    def __init__(
+        self,
+        kernel: Array,
+        data: Array,
+        total: Array,
+        omega: Array,
+        steps: Array,
+        mean: float,
+        spread: float,
+        /,
+    ) -> None: ...
+    def evaluate(self, parameters: Sequence[float], /) -> BandState: ...
+    def fit(self, parameters: Sequence[float], /) -> BandState: ...
+
+def nnls(kernel: Array, data: Array, /) -> Array:
+    """Return the x >= 0 that minimises |kernel @ x - data|."""

@@ -63,5 +63,5 @@ def matrix_function(function: Callable[[Array], Array], matrices: Array) -> Arra
 
 def trapezoid_weights(points: Array) -> Array:
     """Return the weights of the trapezoid rule on increasing `points`."""
-    steps = np.diff(points)
-    return (np.append(steps, 0) + np.append(0, steps)) / 2
+    padded = np.concatenate([points[:1], points, points[-1:]])
+    return (padded[2:] - padded[:-2]) / 2

@@ -16,20 +16,31 @@ class Blur:
     growth: float = 0.0
 
 
+def cell_starts(omega: Array, blur: Blur) -> Array:
+    """Return where each cell of the hidden spectrum starts: a run of points no wider than the blur can hide."""
+    if blur.width == 0:
+        return np.arange(len(omega))
+    cells = np.cumsum(
+        np.minimum(1, trapezoid_weights(omega) / (0.8 * np.hypot(blur.width, blur.growth * omega)))
+    )
+    return np.flatnonzero(np.diff(np.floor(cells + 1e-6), prepend=-1))
+
+
 class HiddenMesh:
-    """The cells of the hidden spectrum: runs of mesh points, no wider than the blur can hide."""
+    """The cells of the hidden spectrum, and how each spreads over the mesh."""
 
     def __init__(self, omega: Array, blur: Blur) -> None:
-        self._starts = np.arange(len(omega))
+        self._starts = cell_starts(omega, blur)
         self._spread: Array | None = None
         if blur.width == 0:
             return
         steps, sigma = trapezoid_weights(omega), np.hypot(blur.width, blur.growth * omega)
-        cells = np.floor(np.cumsum(np.minimum(1, steps / (0.8 * sigma))) + 1e-6)
-        self._starts = np.flatnonzero(np.diff(cells, prepend=-1))
         inner = self._starts[1:]
         edges = np.concatenate([[-np.inf], (omega[inner] + omega[inner - 1]) / 2, [np.inf]])
-        spread = np.diff(ndtr((edges - omega[:, None]) / sigma[:, None]), axis=1) * steps[:, None]
+        distance = (edges - omega[:, None]) / sigma[:, None]
+        below, near = (distance > 0).astype(float), np.abs(distance) < 8.5
+        below[near] = ndtr(distance[near])
+        spread = np.diff(below, axis=1) * steps[:, None]
         self._spread = np.where(spread > 1e-15 * steps[:, None], spread, 0) / spread.sum(0)
 
     def gather(self, weights: Array) -> Array:

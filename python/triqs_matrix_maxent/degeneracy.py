@@ -34,7 +34,7 @@ def groups_of(blocks: BlockGf, degenerate: Any) -> list[Group]:
 def _group(blocks: BlockGf, members: Any) -> Group:
     """A mapping gives (v, conjugate) for each name, as in DFTTools: v† G v, transposed or not, is shared."""
     first = next(iter(members))
-    unit = np.eye(blocks[first].matrices.shape[1])
+    unit = np.eye((*blocks[first].data.shape, 1)[1])
     pairs = members if isinstance(members, Mapping) else dict.fromkeys(members, (unit, False))
     group = {}
     for name, (v, conjugate) in pairs.items():

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import errors
+from .arrays import trapezoid_weights
 from .fits import Fit
-from .frequencies import window_integrals
+from .frequencies import edge_shares
 
 if TYPE_CHECKING:
     from .spectrum import Spectrum
@@ -82,15 +83,11 @@ def _sum_rule(spectrum: "Spectrum") -> Iterator[Warning]:
 
 
 def _window(spectrum: "Spectrum") -> Iterator[Warning]:
-    omega, density = spectrum.omega, np.einsum("waa->w", spectrum.A).real
-    margin = np.ptp(omega) / 40
-    edges = window_integrals(
-        omega, np.array([omega[0], omega[-1] - margin]), np.array([omega[0] + margin, omega[-1]])
-    )
-    shares = edges @ density / np.trace(spectrum.norm).real
+    omega = spectrum.omega
+    shares = edge_shares(omega, np.einsum("waa->w", spectrum.A).real * trapezoid_weights(omega))
     if shares.max() > 0.012:
         yield errors.WindowWarning(
-            f"{shares.max():.1%} of the weight lies within {margin:.2g} of the window's edge at ω = "
+            f"{shares.max():.1%} of the weight lies within {np.ptp(omega) / 40:.2g} of the window's edge at ω = "
             f"{omega[-shares.argmax()]:.3g}; widen it with omega=(lo, hi)"
         )
 
@@ -98,17 +95,17 @@ def _window(spectrum: "Spectrum") -> Iterator[Warning]:
 def _residuals(spectrum: "Spectrum") -> Iterator[Warning]:
     rows = spectrum.rows
     relative = spectrum.noise / np.abs(rows.values).max()
-    if rows.inflation > 4 and (relative > 1e-2 or relative / rows.inflation > 1e-5):
+    if rows.inflation > 4 and (rows.errors_given or relative > 1e-2 or relative / rows.inflation > 1e-5):
         yield errors.ResidualWarning(
-            f"no positive spectrum in this window fits the data to its scatter, so the noise was raised "
-            f"{rows.inflation:.2g}-fold; look at the residuals, and check β, the window and the solver's run"
+            f"no positive spectrum in this window fits the data within its errors, so the noise was raised "
+            f"{rows.inflation:.2g}-fold; look at the residuals, and check β, the window and the errors. An off-diagonal element has no positive spectrum: continue it within its matrix"
         )
     elif isinstance(spectrum.settings["alpha"], str):
         best = [min(fit.scan.chi2.min() for fit in part.fits) for part in spectrum.parts]
         points = sum(part.fits[0].scan.problem.points.sum() for part in spectrum.parts)
         if sum(best) > 1.5 * points + 10 * np.sqrt(2 * points):
             yield errors.ResidualWarning(
-                f"χ² stays above {sum(best):.4g} for {points} data points, so the residuals are not noise; "
+                f"χ² stays above {sum(best):.4g} where noise would give {points:.0f}, so the residuals are not noise; "
                 "look at them, and check the errors, β, the window and the blur"
             )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .alpha_rules import Choice, choose
 from .arrays import Array
-from .blur import HiddenMesh
+from .blur import cell_starts
 from .jobs import Job, Task
 from .minimisers import Solution
 from .scan import Scan
@@ -84,5 +84,5 @@ def solve_all(scans: list[Scan], alpha: str | float, ranks: int) -> Job[list[Fit
 
 
 def _cost(scan: Scan) -> float:
-    cells = len(HiddenMesh(scan.problem.omega, scan.blur).gather(scan.problem.omega))
+    cells = len(cell_starts(scan.problem.omega, scan.blur))
     return float(cells * len(scan.problem.counts) ** 2)

@@ -58,6 +58,13 @@ def window_integrals(omega: Array, lo: Array, hi: Array) -> Array:
     return np.pad(steps * (b - a) - right, ((0, 0), (0, 1))) + np.pad(right, ((0, 0), (1, 0)))
 
 
+def edge_shares(omega: Array, weights: Array) -> Array:
+    """Return the shares of the `weights` (n,) in the lowest and the highest 40th of the window."""
+    margin = np.ptp(omega) / 40
+    edges = window_integrals(omega, omega[[0, -1]] - [0, margin], omega[[0, -1]] + [margin, 0])
+    return edges @ (weights / trapezoid_weights(omega)) / weights.sum()
+
+
 def cauchy_integrals(omega: Array, z: Array) -> Array:
     """Return the weights (len(z), n) of ∫ f(ω) / (z - ω) dω for a piecewise linear f and Im z >= 0.
 

@@ -40,8 +40,13 @@ class Gf:
     def matrices(self) -> Array:
         """The data as (n, d, d); other target shapes are refused."""
         target = self.data.shape[1:]
-        if target in ((), (1,)):
+        if all(size == 1 for size in target):
             return self.data.reshape(-1, 1, 1)
+        if len(target) == 4:
+            raise InputError(
+                f"the data's shape is {self.data.shape}, that of a two-particle function with four orbital "
+                "indices: group them into pairs, as (n, d², d²)"
+            )
         if len(target) != 2 or target[0] != target[1] or not target[0]:
             raise InputError(f"the data's shape is {self.data.shape}: it must be (n,) or square, (n, d, d)")
         return self.data

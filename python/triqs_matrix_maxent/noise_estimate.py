@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct, fft
 from scipy.linalg import qr
-from scipy.ndimage import gaussian_filter1d
 
 from .arrays import Array
 from .kernels import Measurement
@@ -70,6 +69,7 @@ def estimate_noise(measurement: Measurement, values: Array, columns: Array, coef
         return IndependentNoise(np.outer(trend, (variance / trend[:, None]).mean(0)) + floor)
     values, columns = (to_time(rows / profile[:, None]) for rows in (values, columns))
     variance = _local_variance(values, columns, coefficients, floor / trend.min())
+    variance[[0, -1]] *= 4
     return TimeLocalNoise(profile, IndependentNoise(variance))
 
 
@@ -80,10 +80,10 @@ def _smoother(position: Array, width: float) -> Callable[[Array], Array]:
     left = np.minimum(place.astype(int), _BINS - 2)
     share, sigma = (place - left)[:, None], width / (position[-1] - position[0]) * (_BINS - 1)
 
+    gaussian = np.exp(-np.minimum(((np.arange(_BINS)[:, None] - filled) / sigma) ** 2 / 2, 100))
+
     def average(sums: Array) -> Array:
-        binned = np.zeros((_BINS, sums.shape[1]))
-        binned[filled] = sums
-        filtered = gaussian_filter1d(binned, sigma, axis=0)
+        filtered = gaussian @ sums
         return filtered[left] * (1 - share) + filtered[left + 1] * share
 
     norm = average(counts[:, None])

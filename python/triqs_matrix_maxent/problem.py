@@ -19,7 +19,7 @@ class Problem:
     kernel, data : (m, rows, n), (m, rows)
         K_c and y_c, with orthogonal rows in decreasing order. Only the first `counts[c]` are not zero.
     counts, offsets, points : (m,)
-        `points` is the number of independent data points behind each coordinate.
+        `points` is the χ² that pure noise would give: with exact errors, the number of data points.
     weight : (d, d)
         The total weight, positive definite: as imposed if `normalised`, else as estimated.
     """

@@ -19,8 +19,10 @@ class Rows:
         Their product is the kernel on the real mesh.
     sign
         -1 if the data had to be negated to have a positive spectrum.
+    errors_given
+        Whether the noise was given and not estimated.
     inflation
-        The factor by which the misfit of the best positive spectrum raised the estimated noise.
+        The factor by which the misfit of the best positive spectrum raised the noise.
     weight, weight_is_unit
         The total weight (d, d) in the data, and whether that agrees with the unit matrix.
     """
@@ -32,6 +34,7 @@ class Rows:
     columns: Array
     coefficients: Array
     sign: int
+    errors_given: bool
     inflation: float
     weight: Array
     weight_is_unit: bool

@@ -28,6 +28,8 @@ class Scan:
         The default model's density on the mesh.
     solutions
         What has been solved so far, by decreasing α.
+    lowest, highest
+        The decades of `grid` between which rules search. Above, the spectrum hardly leaves the default model.
     """
 
     problem: Problem
@@ -36,7 +38,12 @@ class Scan:
     blur: Blur
     solutions: list[Solution] = field(default_factory=list)
 
+    lowest = -4
+
     def __post_init__(self) -> None:
+        self._unit = 1 / self.problem.scale
+        kernel = self.problem.kernel[:, min(int(self.problem.normalised), self.problem.kernel.shape[1] - 1)]
+        self.highest = max(int(np.ceil(2 * np.log10(np.abs(kernel).max() / self._unit + 1e-30))), 2)
         self._workspace: tuple[HiddenMesh, DualMinimiser] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -59,15 +66,7 @@ class Scan:
 
     def grid(self, decades: float) -> float:
         """Return α = 10^decades in the problem's unit."""
-        return 10.0**decades / self.problem.scale
-
-    @property
-    def highest(self) -> int:
-        """The decade above which the spectrum hardly leaves the default model."""
-        kernel = self.problem.kernel[:, min(int(self.problem.normalised), self.problem.kernel.shape[1] - 1)]
-        return max(int(np.ceil(2 * np.log10(self.problem.scale * np.abs(kernel).max() + 1e-30))), 2)
-
-    lowest = -4  # the decade below which a scan does not extend itself
+        return 10.0**decades * self._unit
 
     def at(self, alpha: float) -> Solution:
         """Return the solution at `alpha`, with its evidence."""

@@ -181,8 +181,8 @@ class Spectrum:
 
     @property
     def n_data(self) -> int:
-        """The number of independent real data points."""
-        return int(self.problem.points.sum())
+        """The number of real data points."""
+        return self.rows.values.size
 
     @property
     def noise(self) -> float:

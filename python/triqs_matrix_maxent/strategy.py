@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy.special import expit
@@ -18,7 +19,7 @@ from .scan import Scan
 
 # Width at zero, in units of the spectrum's standard deviation, and growth with |ω|.
 _BLURS = [(0, 0), (0.002, 0.03), (0.003, 0.1), (0.02, 0.06), (0.02, 0.14), (0.06, 0.12), (0.12, 0.14)]
-_BAND_BLUR = (0.01, 0.05)
+_DEVIATIONS = (2e-5, 3e-4)  # how closely the two models of bands follow the data; see bands.BandFitter
 _WIDTHS = 0.008 * 1.6 ** np.arange(10)  # the paper's constant widths, in the same unit
 
 
@@ -79,29 +80,29 @@ def _best_evidence(fit: Fit) -> float:
 def _with_fitted_models(
     problem: Problem, trace: Problem, entropy: str, rough: Array, ranks: int
 ) -> Job[list[Fit]]:
-    """Average over a default model of fitted bands and a Gaussian one, each with two blurs."""
+    """Average over two default models of fitted bands, and a Gaussian one with its two most likely blurs."""
     mean, spread = default_models.moments(problem.omega, rough)
     blurs, tasks = blur_tasks(trace, rough)
-    fitter = bands.BandFitter(problem, rough)
+    fitters = [bands.BandFitter(problem, rough, deviation) for deviation in _DEVIATIONS]
     counts = range(1, bands.MOST_BANDS + 1)
-    starts = [(count, by_clusters) for count in counts for by_clusters in (True, False)[: 1 + (count > 1)]]
-    values = yield tasks + [Task(partial(fitter.fit, *start), start[0]) for start in starts]
+    values = yield tasks + [Task(partial(fitter.fit, count), count) for count in counts for fitter in fitters]
 
-    smooth = default_models.gaussian(problem, mean, spread)
-    banded, occam = bands.average(values[len(blurs) :], problem.omega)
-    first, second = np.argsort(values[: len(blurs)])[::-1][:2]
-    candidates = [
-        (banded + 0.003 * smooth, Blur()),
-        (banded + 0.003 * smooth, Blur(_BAND_BLUR[0] * spread, _BAND_BLUR[1])),
-        (smooth, blurs[first]),
-        (smooth, blurs[second]),
-    ]
+    smooth, fitted = default_models.gaussian(problem, mean, spread), values[len(blurs) :]
+    models, occam = zip(
+        *(bands.average(list(chain(*fitted[i::2])), problem.omega) for i in range(2)), strict=True
+    )
+    candidates = [(model + 0.003 * smooth, Blur()) for model in models]
+    candidates += [(smooth, blurs[i]) for i in np.argsort(values[: len(blurs)])[::-1][:2]]
     fits = yield from solve_all(
         [Scan(problem, entropy, *candidate) for candidate in candidates], "auto", ranks
     )
     evidence = np.array([balance(fit.scan).log_evidence for fit in fits]).reshape(2, 2)
-    within = expit(0.2 * (evidence - evidence[:, ::-1]))
+    evidence[0] += occam
+    within = 0.2 + 0.6 * expit(0.2 * (evidence - evidence[:, ::-1]))
     # The evidence for the bands is too rough to be followed all the way, in either direction.
-    smooth_share = 0.1 + 0.3 * expit(0.1 * (evidence[1].max() - evidence[0].max() - occam))
+    smooth_share = 0.1 + 0.3 * expit(0.1 * (evidence[1].max() - evidence[0].max()))
     shares = (within * [[1 - smooth_share], [smooth_share]]).ravel()
+    chi2 = np.array([fit.solution.chi2 for fit in fits]) / problem.counts.sum()
+    shares *= np.exp(-np.maximum(chi2 - chi2.min() - 2, 0))  # one that misses the data has no part in it
+    shares /= shares.sum()
     return [replace(fit, share=float(share)) for fit, share in zip(fits, shares, strict=True)]

@@ -1,21 +1,16 @@
 """What non-negative least squares tells of one spectrum before any entropy is chosen."""
 
 import numpy as np
-from scipy.optimize import nnls
 
+from . import _core
 from .arrays import Array
 
 _MARGIN = 0.8  # of the range that the data needs, on each side
 
 
 def _best_fit(kernel: Array, data: Array) -> tuple[Array, float]:
-    norms = np.linalg.norm(kernel, axis=0) + 1e-300
-    try:
-        weights, distance = nnls(kernel / norms, data, maxiter=30 * kernel.shape[1])
-    except (RuntimeError, np.linalg.LinAlgError):  # rounding can make the active set cycle; a ridge ends that
-        ridge = 1e-7 * np.eye(len(norms))
-        weights, distance = nnls(np.vstack([kernel / norms, ridge]), np.pad(data, (0, len(norms))))
-    return weights / norms, distance**2
+    weights = _core.nnls(kernel, data)
+    return weights, float(np.sum((kernel @ weights - data) ** 2))
 
 
 def least_misfit(kernel: Array, data: Array) -> tuple[float, int, float]:
@@ -36,16 +31,17 @@ def find_window(omega: Array, kernel: Array, data: Array, beta: float) -> tuple[
     if not used.size:
         return -20 / beta, 20 / beta
 
-    def narrowest(fits: int, fails: int, upper: bool) -> float:
+    def narrowest(fits: int, fails: int, other: int) -> float:
         while abs(fits - fails) > 1:
             middle = (fits + fails) // 2
-            if _best_fit(kernel[:, : middle + 1] if upper else kernel[:, middle:], data)[1] <= allowed:
+            if _best_fit(kernel[:, min(middle, other) : max(middle, other) + 1], data)[1] <= allowed:
                 fits = middle
             else:
                 fails = middle
         return float(omega[fits])
 
-    ends = narrowest(used[0], used[-1] + 1, False), narrowest(used[-1], used[0] - 1, True)
+    median = int(np.searchsorted(np.cumsum(weights), weights.sum() / 2))
+    ends = narrowest(used[0], median + 1, used[-1]), narrowest(used[-1], median - 1, used[0])
     lo, hi = min(ends), max(ends)
     margin = _MARGIN * max(hi - lo, 0.6 * max(-lo, hi), 12 / beta)
     return min(lo - margin, -margin / 4), max(hi + margin, margin / 4)

@@ -27,17 +27,24 @@ def limit_at_infinity(omega: Array, values: Array) -> Array:
     """Return the constant term (d, d) of the `values` at the positive Matsubara frequencies `omega`.
 
     The Hermitian part is fitted by a quadratic in 1/ω², with the weights of noise that grows as ω². The fit
-    reaches down in frequency for as long as it agrees with the shorter ones.
+    starts at the lowest frequency at which it is as good as one that starts at twice that.
     """
     flat = hermitian_part(values).reshape(len(omega), -1)
-    fits: list[tuple[Array, float]] = []
-    for start in np.unique(np.geomspace(1, max(len(omega) // 2, 1), 14).astype(int) - 1)[::-1]:
+
+    def fit(start: int) -> tuple[Array, float]:
         x = (omega[start] / omega[start:]) ** 2
-        design = x[:, None] * np.vander(x, min(3, len(x)), increasing=True)
-        inverse, weighted = np.linalg.pinv(design), x[:, None] * flat[start:]
-        coefficients = inverse @ weighted
+        design, weighted = (
+            x[:, None] * np.vander(x, min(3, len(x)), increasing=True),
+            x[:, None] * flat[start:],
+        )
+        coefficients = np.linalg.lstsq(design, weighted, rcond=None)[0]
         scatter = np.linalg.norm(weighted - design @ coefficients) / np.sqrt(max(len(x) - 3, 1))
-        if any(np.linalg.norm(coefficients[0] - value) > 4 * error for value, error in fits):
+        return coefficients[0].reshape(values.shape[1:]), float(scatter / omega[start] ** 2)
+
+    start, (constant, scatter) = 0, fit(0)
+    while 2 * (start := 2 * start + 1) < len(omega):
+        constant, shorter = fit(start)
+        if scatter < 1.3 * shorter:
             break
-        fits.append((coefficients[0], float(scatter * np.linalg.norm(inverse[0]))))
-    return min(fits, key=lambda fit: fit[1])[0].reshape(values.shape[1:])
+        scatter = shorter
+    return constant

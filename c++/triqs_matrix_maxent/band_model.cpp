@@ -1,0 +1,143 @@
+#include "band_model.hpp"
+
+#include <Eigen/Cholesky>
+#include <cmath>
+#include <stdexcept>
+
+#include "dense.hpp"
+
+namespace triqs_matrix_maxent {
+namespace {
+
+using Eigen::ArrayXd;
+using Eigen::MatrixXd;
+using Eigen::VectorXd;
+using ConstArray = Eigen::Map<const ArrayXd>;
+using ConstVector = Eigen::Map<const VectorXd>;
+
+// Standard deviations of the priors. The width is expected to be a fifth of the distance from zero.
+constexpr double weight_prior = 0.25, centre_prior = 1.5, width_prior = 0.6, shape_prior = 0.6;
+constexpr double ridge = 1 / (weight_prior * weight_prior);
+
+// Columns: the k profiles, then their derivatives by the 3 k parameters.
+MatrixXd profiles(const ConstArray &omega, const ConstArray &steps, const Values &parameters) {
+  const int k = static_cast<int>(parameters.size()) / 3;
+  MatrixXd result(omega.size(), 4 * k);
+  ArrayXd x, square, logarithm, depth, profile;
+  for (int band = 0; band < k; ++band) {
+    const double width = 1.5 * std::exp(parameters[k + band]), bend = std::tanh(parameters[2 * k + band]);
+    const double power = 2 * std::exp(0.7 * bend);
+    x = (omega - parameters[band]) / width;
+    square = x.square() + 1e-12;
+    logarithm = power / 2 * square.log();
+    depth = logarithm.min(5.0).exp();
+    profile = (-depth).exp() * steps;
+    profile /= profile.sum();
+    depth *= profile;
+    result.col(band) = profile;
+    result.col(k + band) = depth * x / square * (power / width);
+    result.col(2 * k + band) = depth * power;
+    result.col(3 * k + band) = depth * logarithm * (0.7 * (bend * bend - 1));
+    for (int slope = k + band; slope < 4 * k; slope += k)
+      result.col(slope) -= profile.matrix() * result.col(slope).sum();
+  }
+  return result;
+}
+
+template <class Matrix> Values flat(const Matrix &matrix) {
+  return {matrix.data(), matrix.data() + matrix.size()};
+}
+
+} // namespace
+
+BandModel::BandModel(Values K, Values y, Values sums, Values mesh, Values widths, double mean, double spread)
+    : kernel(std::move(K)), data(std::move(y)), total(std::move(sums)), omega(std::move(mesh)),
+      steps(std::move(widths)), mean(mean), spread(spread), m(static_cast<int>(total.size())),
+      n(static_cast<int>(omega.size())), rows(m ? static_cast<int>(data.size()) / m : 0) {
+  if (rows == 0 || n == 0 || data.size() % m || kernel.size() != data.size() * n ||
+      steps.size() != omega.size())
+    throw std::invalid_argument("kernel, data and mesh do not fit together");
+}
+
+BandModel::State BandModel::evaluate(const Values &parameters) const {
+  const int k = static_cast<int>(parameters.size()) / 3, P = 3 * k;
+  if (k == 0 || parameters.size() % 3) throw std::invalid_argument("each band has three parameters");
+  const MatrixXd shapes = profiles({omega.data(), n}, {steps.data(), n}, parameters);
+  MatrixXd images(m * rows, 4 * k);
+  dense::product(m * rows, 4 * k, n, kernel.data(), shapes.data(), images.data(), m * rows);
+
+  // For each coordinate, its rows and the priors of its weights; the last column is the residual.
+  State state;
+  MatrixXd stacked = MatrixXd::Zero(m * (rows + k) + P, P + 1), weights(k, m), design(rows + k, k),
+           normal(k, k);
+  MatrixXd absorbed(k, P + 1);
+  design.bottomRows(k) = MatrixXd::Identity(k, k) * std::sqrt(ridge);
+  Eigen::LLT<MatrixXd> cholesky(k);
+  for (int c = 0; c < m; ++c) {
+    auto block = stacked.middleRows(c * (rows + k), rows + k);
+    design.topRows(rows) = images.block(c * rows, 0, rows, k);
+    block.topLeftCorner(rows, P) = images.block(c * rows, k, rows, P);
+    block.col(P).head(rows) =
+        design.topRows(rows).rowwise().sum() * (total[c] / k) - ConstVector(&data[c * rows], rows);
+    dense::product(k, k, rows + k, design.data(), design.data(), normal.data(), k);
+    cholesky.compute(normal);
+    absorbed.noalias() = design.transpose().lazyProduct(block);
+    cholesky.solveInPlace(absorbed);
+    block -= design.lazyProduct(absorbed);
+    weights.col(c) = total[c] / k - absorbed.col(P).array();
+    for (int p = 0; p < P; ++p) block.col(p) *= weights(p % k, c);
+    state.chi2 += block.col(P).head(rows).squaredNorm();
+    state.log_volume -= (cholesky.matrixLLT().diagonal() * weight_prior).array().log().sum();
+  }
+  auto prior = stacked.bottomRows(P);
+  for (int i = 0; i < k; ++i) {
+    const double centre = parameters[i], distance = centre * centre + 0.16 * spread * spread;
+    prior(i, P) = (centre - mean) * (prior(i, i) = 1 / (centre_prior * spread));
+    prior(k + i, P) =
+        (parameters[k + i] - std::log(0.2 * std::sqrt(distance))) * (prior(k + i, k + i) = 1 / width_prior);
+    prior(k + i, i) = -centre / distance / width_prior;
+    prior(2 * k + i, P) = parameters[2 * k + i] * (prior(2 * k + i, 2 * k + i) = 1 / shape_prior);
+  }
+  MatrixXd products(P + 1, P + 1);
+  dense::product(P + 1, P + 1, static_cast<int>(stacked.rows()), stacked.data(), stacked.data(),
+                 products.data(), P + 1);
+  const MatrixXd hessian = products.topLeftCorner(P, P);
+  state.log_volume += prior.diagonal().array().log().sum() -
+                      cholesky.compute(hessian).matrixLLT().diagonal().array().log().sum();
+  state.parameters = parameters;
+  state.cost = products(P, P);
+  state.gradient = flat(products.col(P).head(P));
+  state.hessian = flat(hessian);
+  state.profiles = flat(shapes.leftCols(k));
+  state.weights = flat(weights);
+  return state;
+}
+
+BandModel::State BandModel::fit(const Values &parameters) const {
+  const std::size_t P = parameters.size(), k = P / 3;
+  State state = evaluate(parameters);
+  double damping = 1;
+  for (int attempt = 0; attempt < 80; ++attempt) {
+    // Steps are measured against each band's own width, and none may exceed it.
+    Values metric(P, 1.0), matrix = state.hessian, step = state.gradient, moved = state.parameters;
+    for (std::size_t i = 0; i < k; ++i) metric[i] = std::exp(-2 * moved[k + i]);
+    for (std::size_t p = 0; p < P; ++p) matrix[p * (P + 1)] += damping * metric[p];
+    bool short_enough = dense::cholesky(static_cast<int>(P), matrix.data());
+    if (short_enough) dense::solve(static_cast<int>(P), matrix.data(), step.data());
+    for (std::size_t p = 0; p < P; ++p) {
+      short_enough = short_enough && step[p] * step[p] * metric[p] < 1;
+      moved[p] -= step[p];
+    }
+    damping *= 5;
+    if (!short_enough) continue;
+    State trial = evaluate(moved);
+    const double gain = state.cost - trial.cost;
+    if (!(gain > 0)) continue;
+    state = std::move(trial);
+    damping /= 25;
+    if (gain < 0.03 + 1e-3 * state.cost) break;
+  }
+  return state;
+}
+
+} // namespace triqs_matrix_maxent

@@ -1,0 +1,39 @@
+// A spectrum made of a few bands, fitted to all coordinates of a matrix at once.
+#pragma once
+
+#include "hermitian.hpp"
+
+namespace triqs_matrix_maxent {
+
+/// Band k has the profile exp(-|x|^p), x = (omega - centre) / (1.5 width), and a weight in each coordinate.
+/// Its parameters are the centre, log width and a shape t with p = 2 exp(0.7 tanh t): from 1, a peak with
+/// long tails, through 2, a Gaussian, to 4, a band with edges. They are stored as (3, k), row-major.
+///
+/// The weights are linear and are solved for at every step (variable projection). All priors are Gaussian.
+class BandModel {
+public:
+  /// kernel (m, rows, n) and data (m, rows) are whitened, for weights that add up to about `total` (m).
+  /// `steps` are the weights of the mesh; the whole spectrum has about this `mean` and `spread`.
+  BandModel(Values kernel, Values data, Values total, Values omega, Values steps, double mean, double spread);
+
+  struct State {
+    Values parameters;
+    double chi2 = 0;
+    double cost = 0;          ///< chi2 and the squares of all priors
+    Values gradient, hessian; ///< of cost / 2 in the parameters; the Hessian is Gauss-Newton's
+    double log_volume = 0;    ///< of the posterior over that of the prior, by Laplace's method
+    Values profiles, weights; ///< (k, n), each of unit sum, and (m, k)
+  };
+
+  State evaluate(const Values &parameters) const;
+
+  /// Levenberg-Marquardt from `parameters` to the nearest minimum.
+  State fit(const Values &parameters) const;
+
+private:
+  Values kernel, data, total, omega, steps;
+  double mean, spread;
+  int m, n, rows;
+};
+
+} // namespace triqs_matrix_maxent
