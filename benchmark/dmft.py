@@ -14,6 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+
 from triqs_matrix_maxent import observables
 from triqs_matrix_maxent.arrays import dagger, spectral_function
 from triqs_matrix_maxent.dmft import DMFTResult

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_allclose, assert_array_equal
+
 from triqs_matrix_maxent import limits, meshes
 from triqs_matrix_maxent.archive import Archive, load, save, writer
 from triqs_matrix_maxent.errors import ArchiveWarning, InputError, InputTypeError

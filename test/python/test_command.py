@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+
 from triqs_matrix_maxent import __version__
 from triqs_matrix_maxent.archive import load, save
 from triqs_matrix_maxent.cli import main
@@ -75,10 +76,14 @@ def test_flags_reach_the_continuation():
     assert (spectrum.alpha, spectrum.blur, spectrum.noise) == pytest.approx((30, 0.1, 2e-4))
 
 
-def test_covariance_from_a_file():
+def test_covariance_and_default_model_from_files():
     np.save("in/C.npy", 9e-8 * np.eye(len(TAU)))
-    assert main(["gf", "in/G.dat", "--covariance", "in/C.npy", "--no-figure", "--preblur", "0"]) == 0
-    assert load("G_maxent.h5", "spectrum").noise == pytest.approx(3e-4)
+    np.savetxt("in/D.dat", np.column_stack([OMEGA, 100 * WEIGHTS])[::5])
+    flags = "--covariance in/C.npy --default-model in/D.dat --no-figure --preblur 0 --alpha 1e6"
+    assert main(["gf", "in/G.dat", *flags.split()]) == 0
+    spectrum = load("G_maxent.h5", "spectrum")
+    assert spectrum.noise == pytest.approx(3e-4)
+    assert_allclose(spectrum.A[:, 0, 0], 100 * WEIGHTS[::5], atol=0.005)
 
 
 def test_a_warning_is_one_named_line(capsys):
@@ -116,11 +121,12 @@ def test_info(capsys, example_data):
         ("gf in/G.dat key", "not an HDF5 archive"),
         ("gf in/G.dat --method quantom", "did you mean 'quantum'?"),
         ("gf in/G.dat --preblurr 1", "did you mean --preblur?"),
+        ("gf in/G.dat --default-model gausian", "did you mean 'gaussian'?"),
         ("gf in/G.dat --alpha nan", "unknown value 'nan'"),
         ("gf in/G.dat --error -1", "-1"),
         ("gf in/G.dat --mesh 2 1 10", "lo < hi"),
         ("gf in/G.dat --broadening -1", "broadening must be"),
-        ("gf in/G.dat -o in/run.h5", "in/run.h5 exists"),
+        ("gf in/G.dat -o in/run.h5", "in/run.h5 exists; to replace it, pass --overwrite"),
         ("gf in/G.dat -o absent/out.h5", "there is no folder"),
         ("gf in/G.dat --text in/G.dat --overwrite", "is the input"),
         ("gf in/G.dat -o out.png", "two outputs"),

@@ -13,11 +13,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
+
 from triqs_matrix_maxent import observables
-from triqs_matrix_maxent.archive import load
+from triqs_matrix_maxent.archive import load, save
 from triqs_matrix_maxent.arrays import dagger, spectral_function
 from triqs_matrix_maxent.cli import main
+from triqs_matrix_maxent.constructors import from_matsubara
 from triqs_matrix_maxent.dmft import DMFTResult
+from triqs_matrix_maxent.gf import BlockGf
 from triqs_matrix_maxent.lattice import Lattice
 from triqs_matrix_maxent.text import load_text
 
@@ -103,6 +106,39 @@ def test_plot_draws_the_report_again(metal):
     folder, *_ = metal
     assert main(["plot", str(folder / "out.h5"), "-o", str(folder / "again.svg")]) == 0
     assert "total spectrum" in (folder / "again.svg").read_text()
+
+
+def test_two_inequivalent_shells_of_different_sizes(tmp_path):
+    """A chain of two atoms, with one and two orbitals, whose Σ is a Hartree shift and a broad band."""
+    k = 2 * np.pi * (np.arange(100) + 0.5) / 100
+    H = np.array([[0.5, 0.3, 0], [0.3, -0.4, 0.2], [0, 0.2, 0]]) + np.multiply.outer(
+        np.cos(k), np.diag([1, 1, -1])
+    )
+    projectors = np.zeros((len(k), 1, 2, 2, 3))
+    projectors[:, 0, 0, :1], projectors[:, 0, 1] = np.eye(3)[:1], np.eye(3)[1:]
+    shells = [{"atom": i, "sort": i, "l": 2, "dim": d, "SO": 0} for i, d in enumerate([1, 2])]
+    lattice = {"hopping": H[:, None], "proj_mat": projectors, "bz_weights": np.full(len(k), 1 / len(k))}
+
+    def sigma(z):
+        band = (z - np.sqrt(z - 3) * np.sqrt(z + 3)) / 4.5
+        return np.diag([1, 2, 2]) + np.multiply.outer(band, [[0.6, 0, 0], [0, 0.8, 0.2], [0, 0.2, 0.5]])
+
+    omega_n, parts = (2 * np.arange(150) + 1) * np.pi / 20, [np.s_[:, :1, :1], np.s_[:, 1:, 1:]]
+    noisy = sigma(1j * omega_n) + 1e-5 * np.random.default_rng(0).normal(size=(150, 3, 3, 2)) @ [1, 1j]
+    stored = [
+        BlockGf(dict.fromkeys(["up", "down"], from_matsubara(omega_n, noisy[p], beta=20))) for p in parts
+    ]
+    save(tmp_path / "run.h5", "dft_input", lattice | {"corr_shells": shells, "corr_to_inequiv": [0, 1]})
+    save(tmp_path / "run.h5", "dmft_output/Sigma_iw", stored)
+
+    result, printed = dmft(tmp_path / "run.h5", tmp_path, *"--mu 0.2 --dc 1 --dc 2 --broadening 0.1".split())
+    z = result.omega + 0.1j
+    inverse = np.multiply.outer(z + 0.2, np.eye(3)) - sigma(z) + np.diag([1, 2, 2])
+    exact = np.linalg.inv(inverse - H[:, None]).mean(axis=0)
+    for shell, part in zip(result.G_loc_w, parts, strict=True):
+        A, expected = spectral_function(shell["down"].data), spectral_function(exact[part])
+        assert observables.distance(result.omega, A, expected) < 0.05
+    assert "G_loc of shell 1" in printed
 
 
 def test_old_archive_with_a_fitted_tail(shared, tmp_path):

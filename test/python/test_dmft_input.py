@@ -5,6 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
+
 from triqs_matrix_maxent.archive import load, save
 from triqs_matrix_maxent.dmft_archive import find_lattice_state
 from triqs_matrix_maxent.dmft_input import read_dmft

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from triqs_matrix_maxent import observables
 from triqs_matrix_maxent.real_axis import uniform_mesh
 

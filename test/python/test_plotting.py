@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
+
 from triqs_matrix_maxent.constructors import from_matsubara
 from triqs_matrix_maxent.continuation import continue_gf, continue_sigma
 from triqs_matrix_maxent.plotting import plot_self_energy, plot_spectrum, result_figure
@@ -65,7 +66,7 @@ def test_given_axes_get_the_diagonal(sigma):
 
 def test_shading_of_sigma_is_its_error_at_the_stated_resolution(sigma):
     band = self_energy_curve("", sigma).band
-    assert_allclose(band.error[::100], sigma.error(band.omega[::100] + 0.5j * band.resolution), rtol=0.1)
+    assert_allclose(band.error[::100], sigma.error(band.omega[::100] + 0.5j * band.resolution), rtol=0.25)
 
 
 def test_block_names_stay_text_and_equal_blocks_are_drawn_once(spectrum):

@@ -1,10 +1,11 @@
-"""Files as other people saved them: each loads, is listed, and is continued or refused for a physical reason."""
+"""Files as others saved them: each loads, is listed, and is continued or refused for a physical reason."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+
 from triqs_matrix_maxent.archive import Archive, is_archive, load
 from triqs_matrix_maxent.cli import main
 from triqs_matrix_maxent.plotting import block_label

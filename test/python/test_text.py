@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+
 from triqs_matrix_maxent import limits, meshes
 from triqs_matrix_maxent.archive import load
 from triqs_matrix_maxent.errors import InputError

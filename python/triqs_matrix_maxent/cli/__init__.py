@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 import traceback
 import warnings
@@ -45,6 +46,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         console.complain("matrix-maxent: interrupted")
         return 130
+    except BrokenPipeError:
+        # The reader of the output has left, as `head` does; Python would complain of it on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except Exception:
         if console.workers.ranks > 1:
             # The other ranks may be waiting for this one.

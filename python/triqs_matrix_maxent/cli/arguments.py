@@ -5,12 +5,15 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from math import isfinite
+from pathlib import Path
 from typing import Any, NoReturn
 
 from ..arrays import Array
 from ..errors import InputError, nearest
 from ..frequencies import linear_mesh
-from ..options import ALPHA_RULES, DEFAULT_MODELS, METHODS, PREBLUR_RULES
+from ..gf import Gf
+from ..meshes import ReFreq
+from ..options import ALPHA_RULES, DEFAULT_MODELS, METHODS, PARAMETRISATIONS, PREBLUR_RULES
 from ..text import AXES, LAYOUTS, TextData, read_text
 
 
@@ -74,7 +77,14 @@ def add_continuation_flags(parser: ArgumentParser, *, self_energy: bool) -> Any:
     add("--alpha", type=word(ALPHA_RULES, or_number=True), help=f"{_listing(ALPHA_RULES)}, or a number")
     add("--preblur", type=word(PREBLUR_RULES, or_number=True), help=f"{_listing(PREBLUR_RULES)}, or a width")
     add("--window", type=number, nargs=2, metavar=("LO", "HI"), help="the frequencies that hold the spectrum")
-    add("--default-model", type=word(DEFAULT_MODELS), metavar="MODEL", help=_listing(DEFAULT_MODELS))
+    add(
+        "--default-model",
+        metavar="MODEL",
+        help=f"{_listing(DEFAULT_MODELS)}, or a file of omega and D(omega)",
+    )
+    add(
+        "--parametrisation", type=word(PARAMETRISATIONS), help=f"of full_matrix: {_listing(PARAMETRISATIONS)}"
+    )
     add("--particle-hole", action="store_true", default=None, help="impose particle-hole symmetry")
     add(
         "--degenerate", action="append", metavar="A,B", help="blocks to average, once for each group; or none"
@@ -99,9 +109,30 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 def continuation_options(arguments: Namespace) -> dict[str, Any]:
     """Return the keywords that `continue_gf` and `continue_sigma` share, without `degenerate`."""
     options = given(
-        arguments, "method", "alpha", "preblur", "default_model", "particle_hole", "n_max", "threads"
+        arguments, "method", "alpha", "preblur", "parametrisation", "particle_hole", "n_max", "threads"
     )
-    return options | ({"omega": tuple(arguments.window)} if arguments.window else {})
+    if arguments.window:
+        options["omega"] = tuple(arguments.window)
+    if arguments.default_model in DEFAULT_MODELS:
+        options["default_model"] = arguments.default_model
+    elif arguments.default_model is not None:
+        if arguments.window:
+            raise InputError(
+                "--window and a file as --default-model exclude each other: the file gives the mesh"
+            )
+        options["omega"], options["default_model"] = _model_from_file(arguments.default_model)
+    return options
+
+
+def _model_from_file(name: str) -> tuple[Array, Array]:
+    if not Path(name).is_file():
+        raise InputError(
+            f"the default model {name!r} is no file and no known name: {nearest(name, DEFAULT_MODELS)}"
+        )
+    model = read_text(name, axis="real").gf
+    if not (isinstance(model, Gf) and isinstance(model.mesh, ReFreq) and model.data.size == len(model.mesh)):
+        raise InputError(f"the default model {name} must have two columns, ω and D(ω)")
+    return model.mesh.omega, model.data.ravel()
 
 
 def degenerate_groups(arguments: Namespace) -> list[list[str]] | None:

@@ -1,5 +1,6 @@
 """What the command shows: only rank 0 speaks, and progress bars appear only on a terminal."""
 
+import shutil
 import sys
 from typing import Any, TextIO
 
@@ -18,6 +19,14 @@ _SPELLED = str.maketrans(
         "×": "x",
     }
 )
+_BAR = "{l_bar}{bar}| {elapsed}"
+# The library's messages name keywords, for which the command has flags.
+_FLAGS = {
+    "omega=(lo, hi)": "--window LO HI",
+    "norm=None": "--norm none",
+    "method='quantum'": "--method quantum",
+    "overwrite=True (--overwrite)": "--overwrite",
+}
 
 
 class Console:
@@ -37,6 +46,8 @@ class Console:
 
     def complain(self, message: str) -> None:
         """Print a warning or an error, as one line."""
+        for keyword, flag in _FLAGS.items():
+            message = message.replace(keyword, flag)
         self._write(" ".join(message.split()), sys.stderr)
 
     def show_warning(self, message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -54,7 +65,10 @@ class Console:
             if self.speaks and sys.stderr.isatty():
                 from tqdm import tqdm
 
-                self._bar = tqdm(total=total, desc=stage, leave=False, bar_format="{l_bar}{bar}| {elapsed}")
+                # tqdm draws nothing on a terminal that reports no size.
+                columns, rows = shutil.get_terminal_size()
+                shape = {"ncols": min(columns or 80, 80) - 1, "nrows": rows or 24}
+                self._bar = tqdm(total=total, desc=stage, leave=False, bar_format=_BAR, **shape)
         if self._bar is not None:
             self._bar.total, self._bar.n = total, done
             self._bar.refresh()

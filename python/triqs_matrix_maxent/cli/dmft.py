@@ -49,6 +49,7 @@ def run(arguments: Namespace, console: Console) -> None:
     workers = console.workers
     outputs = Outputs.plan(arguments, Path(arguments.file).stem)
     mesh = flags.output_mesh(arguments)
+    options = workers.everywhere(lambda: flags.continuation_options(arguments))
     found = workers.everywhere(lambda: _read(arguments))
     workers.on_root(lambda: _check(arguments, outputs, found))
     console.say(*table([[f"{what}:", where] for what, where in found.sources.items()]))
@@ -63,7 +64,7 @@ def run(arguments: Namespace, console: Console) -> None:
         gf_options=errors[1],
         comm=workers.comm,
         progress=console.progress,
-        **flags.continuation_options(arguments),
+        **options,
     )
     console.end_stage()
     workers.on_root(lambda: _finish(arguments, outputs, found, result, console))

@@ -69,7 +69,7 @@ def _of_self_energy(sigma: SelfEnergy, metallic: bool) -> str:
     weights, errors = (np.diagonal(matrix).real for matrix in sigma.quasiparticle_weight())
     # Z outside (0, 1] means that Re Σ rises through ω = 0, as around a pole.
     shown = (
-        f"{Z:.2f} ± {error:.2f}" if 0 < Z < 1.005 else "none"
+        f"{Z:.3f} ± {error:.3f}" if 0 < Z < 1.005 else "none"
         for Z, error in zip(weights, errors, strict=True)
     )
     return "Z = " + ", ".join(shown)

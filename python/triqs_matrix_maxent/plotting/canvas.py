@@ -31,7 +31,7 @@ def grid(rows: int, columns: int, title: str = "", *, pyplot: bool = False) -> t
         "bottom": 0.5 / height,
         "top": 1 - 0.65 / height,
     }
-    return figure, figure.add_gridspec(rows, columns, wspace=0.26, hspace=0.38, **margins)
+    return figure, figure.add_gridspec(rows, columns, wspace=0.28, hspace=0.38, **margins)
 
 
 def describe(ax: Any, title: str, x: str, y: str = "") -> None:
@@ -40,12 +40,13 @@ def describe(ax: Any, title: str, x: str, y: str = "") -> None:
     ax.set_xlabel(x, size=9, **PLAIN_TEXT)
     ax.set_ylabel(y, size=9, **PLAIN_TEXT)
     ax.xaxis.set_label_coords(0.5, -0.11)
-    ax.yaxis.set_label_coords(-0.14, 0.5)
+    ax.yaxis.set_label_coords(-0.165, 0.5)
     ax.tick_params(labelsize=8)
-    ax.locator_params(nbins=4, steps=[1, 2, 5, 10])
+    ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
     handles, labels = (part[:_MOST_LEGEND_ENTRIES] for part in ax.get_legend_handles_labels())
     if handles:
-        style = {"fontsize": 7, "handlelength": 1.4, "labelspacing": 0.25, "frameon": False}
+        style = {"fontsize": 7, "handlelength": 1.4, "labelspacing": 0.25, "framealpha": 0.6}
+        style |= {"edgecolor": "none", "fancybox": False, "markerscale": 2}
         for text in ax.legend(handles, labels, **style).get_texts():
             text.set(**PLAIN_TEXT)
 

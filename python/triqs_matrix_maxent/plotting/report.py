@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import spectral_function
+from ..arrays import Array, spectral_function
+from ..gf import BlockName
 from ..observables import trace
 from ..real_axis import equal_blocks, window
 from ..spectrum import Spectrum
@@ -71,8 +72,6 @@ def _draw_shell(result: "DMFTResult", shell: int, upper: Iterator[Any], lower: I
     shown = (omega[0], omega[-1])
     sigmas = distinct_blocks(result.self_energies[shell])
     spectra = distinct_blocks(result.spectra[shell]) if result.spectra else []
-    # Each distinct block of Σ stands for those that equal it.
-    names = [group[0] for group in equal_blocks(result.self_energies[shell])]
     functions = {"G_loc": result.G_loc_w[shell]} | ({"G_imp": result.G_imp_w[shell]} if spectra else {})
     A = {what: {n: spectral_function(g.data) for n, g in G.items()} for what, G in functions.items()}
 
@@ -82,6 +81,7 @@ def _draw_shell(result: "DMFTResult", shell: int, upper: Iterator[Any], lower: I
     _finish_spectrum(ax, f"shell {shell}: " * (len(result.Sigma_w) > 1) + "total spectrum, all blocks", shown)
 
     ax = next(upper)
+    names = _differing(A["G_loc"])
     draw_diagonal(ax, [Curve(block_label(name), omega, A["G_loc"][name]) for name in names])
     title = "orbitals of G_loc"
     if spectra:
@@ -100,12 +100,23 @@ def _draw_shell(result: "DMFTResult", shell: int, upper: Iterator[Any], lower: I
     if spectra:
         draw_residuals(next(upper), spectra, "residuals of G_imp")
 
+    names = [group[0] for group in equal_blocks(result.self_energies[shell])]
     curves = [
-        with_self_energy_band(Curve(block_label(name), omega, result.Sigma_w[shell][name].data), block)
-        for name, (_, block) in zip(names, sigmas, strict=True)
+        with_self_energy_band(Curve(label, omega, result.Sigma_w[shell][name].data), block)
+        for name, (label, block) in zip(names, sigmas, strict=True)
     ]
     _draw_self_energy(lower, curves, shown)
     draw_residuals(next(lower), sigmas, "residuals of Σ's G_aux")
+
+
+def _differing(blocks: dict[BlockName, Array]) -> list[BlockName]:
+    """Return the names of the blocks, without those whose curves would lie on earlier ones."""
+    names: list[BlockName] = []
+    for name, A in blocks.items():
+        others = (blocks[other] for other in names if blocks[other].shape == A.shape)
+        if not any(np.abs(A - other).max() < 1e-3 * np.abs(A).max() for other in others):
+            names.append(name)
+    return names
 
 
 def _finish_spectrum(ax: Any, title: str, shown: tuple[float, float]) -> None:
