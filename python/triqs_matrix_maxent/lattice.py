@@ -14,7 +14,7 @@ from .archive import Archive
 from .arrays import Array, finite
 from .block_structure import BlockStructure, as_block_structure
 from .dft_input import OPTIONAL, REQUIRED, SYMMETRY, parse_dft_input
-from .dmft_archive import find_lattice_state
+from .dmft_archive import find_field, find_lattice_state
 from .double_counting import global_double_counting, static_double_counting
 from .errors import InputError, MaxEntWarning
 from .gf import BlockName, Blocks
@@ -83,20 +83,21 @@ class Lattice:
         chemical_potential: float | None = None,
         dc_imp: Any = None,
         block_structure: Any = None,
-        h_field: float = 0.0,
+        h_field: float | None = None,
         group: str = "dft_input",
         symmetry_group: str = "dft_symmcorr_input",
     ) -> "Lattice":
         """Read the lattice from `group` of a DFTTools or solid_dmft archive.
 
-        `chemical_potential`, `dc_imp` and `block_structure` default to the archive's. Where it has none,
-        μ is zero, with a warning, and so is the double counting.
+        `chemical_potential`, `dc_imp`, `block_structure` and `h_field` default to the archive's. Where it
+        has none, μ is zero, with a warning; the double counting and the field are zero.
         """
         with Archive(path) as archive:
             if f"{group}/hopping" not in archive:
                 raise InputError(f"{archive.path} has no lattice in {group!r}; it holds {archive.names()}")
             members = _read(archive, group, REQUIRED + OPTIONAL)
             symmetry = _read(archive, symmetry_group, SYMMETRY) if members.get("symm_op") else None
+            field = find_field(archive, None) if h_field is None else h_field
         state = find_lattice_state(path)
         if state.rot_mat is not None:
             members |= {"rot_mat": state.rot_mat, "use_rotations": True}
@@ -109,7 +110,7 @@ class Lattice:
             chemical_potential=_first(chemical_potential, state.chemical_potential, 0.0),
             dc_imp=_first(dc_imp, state.dc_imp, 0.0),
             block_structure=_first(block_structure, state.block_structure),
-            h_field=h_field,
+            h_field=field,
         )
 
     @classmethod
