@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from lattice_models import pole_sigma, random_lattice, random_unitary
 from numpy.testing import assert_array_equal
+
 from triqs_matrix_maxent.archive import load
 from triqs_matrix_maxent.block_structure import BlockStructure
 from triqs_matrix_maxent.errors import InputError, InputTypeError

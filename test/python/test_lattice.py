@@ -11,6 +11,7 @@ from lattice_models import (
     random_unitary,
 )
 from numpy.testing import assert_allclose, assert_array_equal
+
 from triqs_matrix_maxent.archive import load, save
 from triqs_matrix_maxent.errors import InputError, InputTypeError, MaxEntWarning
 from triqs_matrix_maxent.gf import BlockGf, Gf

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from lattice_models import pole_sigma, random_lattice
+
 from triqs_matrix_maxent.errors import InputError
 from triqs_matrix_maxent.lattice import Lattice
 
