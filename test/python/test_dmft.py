@@ -131,7 +131,7 @@ def test_two_inequivalent_shells_of_different_sizes(tmp_path):
     save(tmp_path / "run.h5", "dft_input", lattice | {"corr_shells": shells, "corr_to_inequiv": [0, 1]})
     save(tmp_path / "run.h5", "dmft_output/Sigma_iw", stored)
 
-    result, printed = dmft(tmp_path / "run.h5", tmp_path, *"--mu 0.2 --dc 1 --dc 2 --broadening 0.1".split())
+    result, printed = dmft(tmp_path / "run.h5", tmp_path, "--mu=0.2", "--dc=1", "--dc=2", "--broadening=0.1")
     z = result.omega + 0.1j
     inverse = np.multiply.outer(z + 0.2, np.eye(3)) - sigma(z) + np.diag([1, 2, 2])
     exact = np.linalg.inv(inverse - H[:, None]).mean(axis=0)

@@ -17,7 +17,7 @@ FLAGS = {"kagome_Sigma_iw.npy": ["--beta", "3"]}
 # By a pattern for "file:key".
 REFUSALS = {
     r"nrg_|_exact\.dat|_A_alps|Refreq|gf_init.h5:g3": "real frequencies",
-    r"Delta_time|scalar_blockgf": "zero everywhere",
+    r"Delta_time|scalar_blockgf|chi2pp_tau": "zero everywhere",
     r"base_op.h5:G1|gf_init.h5:g2": "as a self-energy does",
     r"G2_iw|chi3": "ImFreq x ImFreq",
 }
@@ -39,7 +39,9 @@ def test_file(shared, name, tmp_path, capsys):
         blocks = {entry.key: block_label(next(iter(entry.shapes))) for entry in entries}
         jobs = {key: [key, *(["--block", block] if block else [])] for key, block in blocks.items()}
 
-    for key, arguments in jobs.items():
+    for index, (key, arguments) in enumerate(jobs.items()):
+        # The first function of a file gets the default settings, the others a single scan.
+        arguments = arguments + ["--preblur", "0"] * (index > 0)
         command = "sigma" if re.search("(?i)sig|^S_iw", key or name) else "gf"
         output = tmp_path / "out.h5"
         status = main([command, str(path), *arguments, "-o", str(output), "--overwrite", "--no-figure"])

@@ -51,7 +51,12 @@ def save_all(path: PathLike, entries: Mapping[str, Any], *, overwrite: bool = Fa
             nodes.open_file(file).close()
             with _locked(file):
                 shutil.copyfile(file, temporary)
-        _write_entries(temporary, entries, overwrite, str(file))
+        try:
+            _write_entries(temporary, entries, overwrite, str(file))
+        except InputError:
+            raise
+        except (ValueError, KeyError, RuntimeError) as error:
+            raise InputError(f"cannot add to {file}, which may be damaged: {error}") from error
 
 
 def create(path: PathLike, entries: Mapping[str, Any], *, overwrite: bool = False) -> None:

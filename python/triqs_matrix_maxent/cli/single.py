@@ -127,11 +127,11 @@ def _read(arguments: Namespace) -> tuple[Gf | BlockGf, str, tuple[str, ...]]:
         data = flags.read_text_file(arguments)
         G, key, notes = data.gf, "", data.notes
     if arguments.block:
-        names = {block_label(name): name for name in G} if isinstance(G, BlockGf) else {}
-        if unknown := [name for name in arguments.block if name not in names]:
-            raise InputError(f"there is no block {unknown[0]!r}; the blocks: {'; '.join(names) or 'none'}")
+        blocks = {block_label(name): block for name, block in G.items()} if isinstance(G, BlockGf) else {}
+        if unknown := [name for name in arguments.block if name not in blocks]:
+            raise InputError(f"there is no block {unknown[0]!r}; the blocks: {'; '.join(blocks) or 'none'}")
         # Pairs are joined, since a choice of them need not make a Block2Gf.
-        G = BlockGf({label: G[names[label]] for label in arguments.block})
+        G = BlockGf({label: blocks[label] for label in arguments.block})
     if arguments.error is not None or arguments.covariance:
         G = (
             replace(G, error=None)

@@ -45,7 +45,7 @@ def describe(ax: Any, title: str, x: str, y: str = "") -> None:
     ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
     handles, labels = (part[:_MOST_LEGEND_ENTRIES] for part in ax.get_legend_handles_labels())
     if handles:
-        style = {"fontsize": 7, "handlelength": 1.4, "labelspacing": 0.25, "framealpha": 0.6}
+        style: dict[str, Any] = {"fontsize": 7, "handlelength": 1.4, "labelspacing": 0.25, "framealpha": 0.6}
         style |= {"edgecolor": "none", "fancybox": False, "markerscale": 2}
         for text in ax.legend(handles, labels, **style).get_texts():
             text.set(**PLAIN_TEXT)

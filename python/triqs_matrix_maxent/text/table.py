@@ -24,6 +24,7 @@ _MARKS = (
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
 # A spreadsheet's error value, such as #DIV/0!, is a faulty cell and not a comment.
 _COMMENT = re.compile(r"#(?!DIV/0|N/A|(?:VALUE|REF|NUM|NAME)[!?])|(?<!\w)!|//|^\s*%|^```")
+_MARK = re.compile("[#!/%`]")
 _COMPLEX_BRACKETS = re.compile(r"\(([^()]*[,j][^()]*)\)")
 _STARTS_WITH_NUMBER = re.compile(r"""[\s"'(]*[-+]?[.,]?\d""")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eEdD][-+]?\d+)?")
@@ -46,7 +47,7 @@ def read_table(file: Path) -> Table:
     """Read columns of numbers; a line that cannot be read is named, never passed over."""
     limits.require_at_most(file.stat().st_size, MAX_BYTES, "the size in bytes")
     lines = re.split(r"\r\n|\r|\n", _decode(file.read_bytes()).translate(_TYPOGRAPHY))
-    uncommented = (_COMMENT.split(line, maxsplit=1)[0] for line in lines)
+    uncommented = (_COMMENT.split(line, maxsplit=1)[0] if _MARK.search(line) else line for line in lines)
     content = {number: line for number, line in enumerate(uncommented, 1) if line.strip(" \t,;|\"'\f")}
     numeric = [line for line in content.values() if _STARTS_WITH_NUMBER.match(line)]
     if not numeric:
@@ -56,12 +57,11 @@ def read_table(file: Path) -> Table:
     width = len(split(numeric[len(numeric) // 2]))
     rows: dict[int, list[complex]] = {}
     for number, line in content.items():
-        fields = split(line)
-        row = [_number(field) for field in fields]
+        row = _plain_row(line) or [_number(field) for field in split(line)]
         if not rows and _is_heading(row, width):
             continue
         if None in row:
-            raise InputError(f"line {number} has {fields[row.index(None)][:40]!r} in place of a number")
+            raise InputError(f"line {number} has {split(line)[row.index(None)][:40]!r} in place of a number")
         if len(row) != width:
             raise InputError(f"line {number} has {len(row)} column(s), where other lines have {width}")
         rows[number] = [value for value in row if value is not None]
@@ -115,6 +115,14 @@ def _splitter(sample: list[str]) -> Callable[[str], list[str]]:
         return [field.strip() for field in line.rstrip(" \t,;|").split(separator)]
 
     return split
+
+
+def _plain_row(line: str) -> list[complex | None]:
+    """Read a line of ordinary numbers between blanks, which is most of them, quickly; any other gives []."""
+    try:
+        return [] if "_" in line else list(map(float, line.split()))
+    except ValueError:
+        return []
 
 
 def _number(field: str) -> complex | None:
