@@ -39,7 +39,7 @@ def spectrum():
 
 @pytest.fixture(scope="module")
 def sigma():
-    return continue_sigma(noisy_gf(2), constant=0, preblur=0)
+    return continue_sigma(noisy_gf(2), constant=0, error=1e-4, preblur=0)
 
 
 def test_grid_shows_each_element_with_its_uncertainty(spectrum):

@@ -1,6 +1,5 @@
 """The command `matrix-maxent`."""
 
-import gc
 import io
 import os
 import sys
@@ -25,10 +24,6 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     That is 0 on success and 2 for bad input, which is reported in one line.
     """
-    if argv is None:
-        # The process is the command's own. Searching the modules for garbage would cost a tenth of a run.
-        gc.freeze()
-        gc.set_threshold(100_000)
     console = Console(Workers())
     try:
         console = Console(Workers(_communicator()))
