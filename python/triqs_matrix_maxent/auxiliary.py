@@ -20,8 +20,8 @@ CONSTRUCTIONS = ("inversion", "direct")
 
 def construct(
     sigma: Gf, observed: Observation, aux: str, constant: Any, particle_hole: bool
-) -> tuple[Observation, Array]:
-    """Return the observation of G_aux and its constant C; `observed` is the checked `sigma`."""
+) -> tuple[Observation, str, Array]:
+    """Return the observation of G_aux, its construction and its constant C; `observed` is the checked `sigma`."""
     mesh, data = observed.mesh, observed.data
     if mesh.statistic != "Fermion":
         raise InputError("a self-energy is fermionic, but the data is bosonic: use continue_gf")
@@ -34,18 +34,22 @@ def construct(
                 "a Green's function, use continue_gf; if it is Σ - Σ(∞), give aux='direct' and constant=Σ(∞)"
             )
         _refuse_acausal(observed)
-        return observed, 0 * unit if C is None else C
+        return observed, aux, 0 * unit if C is None else C
 
     _refuse_acausal(observed)
     if C is None:
         _doubt_green_function(mesh.omega, data)
         C = _constant(sigma, observed, particle_hole)
-    if aux == "direct":
-        return replace(observed, data=data - C, bins=None if observed.bins is None else observed.bins - C), C
+    if aux == "direct" and np.abs(data - C).max() > 1e-9 * np.abs(C).max():  # a constant has no such spectrum
+        return (
+            replace(observed, data=data - C, bins=None if observed.bins is None else observed.bins - C),
+            aux,
+            C,
+        )
     shifted = 1j * mesh.omega[:, None, None] * unit + C
     G = np.linalg.inv(shifted - data)
     bins = None if observed.bins is None else np.linalg.inv(shifted - observed.bins)
-    return replace(observed, data=G, bins=bins, gain=G), C
+    return replace(observed, data=G, bins=bins, gain=G), "inversion", C
 
 
 def _given_constant(constant: Any, unit: Array) -> Array:
@@ -63,8 +67,12 @@ def _constant(sigma: Gf, observed: Observation, particle_hole: bool) -> Array:
     assert isinstance(sigma.mesh, ImFreq) and isinstance(observed.mesh, ImFreq)
     n, values, _ = fold(sigma.mesh, sigma.matrices)
     measured = len(observed.mesh)
-    if particle_hole:  # the real part is then constant
-        return np.median(hermitian_part(observed.data).real, axis=0)
+    if particle_hole:  # the real part is then constant; its noise is that of G_aux over G_aux²
+        real, unit = hermitian_part(observed.data).real, np.eye(values.shape[1])
+        G = np.linalg.inv(
+            1j * observed.mesh.omega[:, None, None] * unit + np.median(real, axis=0) - observed.data
+        )
+        return np.average(real, axis=0, weights=np.abs(np.linalg.det(G)) ** (4 / len(unit)))
     if 2 * measured < len(n):
         return limit_at_infinity(ImFreq(sigma.mesh.beta, "Fermion", n).omega[measured:], values[measured:])
     return limit_at_infinity(observed.mesh.omega, observed.data)

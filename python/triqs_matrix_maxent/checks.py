@@ -48,7 +48,7 @@ def _require_hermitian(mesh: ImaginaryMesh, data: Array) -> None:
     )
     total, chance = np.vdot(data, data).real, 5 * np.vdot(defect, defect).real / np.sqrt(len(data))
     if lasting > 0.15**2 * total and (lasting > chance or len(data) < 100):
-        _, a, b = np.unravel_index(np.abs(defect).argmax(), defect.shape)
+        a, b = sorted(int(i) for i in np.unravel_index(np.abs(defect).argmax(), defect.shape)[1:])
         raise InputError(
             f"the data is far from Hermitian: it misses {relation} by {np.sqrt(lasting / total):.0%} of its size, "
             f"most in the element [{a}, {b}]"

@@ -79,11 +79,10 @@ def continue_sigma(Sigma: Any, *, aux: str = "inversion", constant: Any = None, 
         check_choice("aux", aux, auxiliary.CONSTRUCTIONS)
         if aux == "inversion" and not isinstance(own.norm, str):
             raise InputError(f"the inversion method needs the weight 1, so norm={own.norm!r} cannot be given")
-        norm = 1.0 if aux == "inversion" else None if isinstance(own.norm, str) else own.norm
-        observed, C = auxiliary.construct(
-            gf, observed, aux, _of_block(constant, name, "constant"), own.particle_hole
-        )
-        return _Block(observed, replace(own, norm=norm), aux, C)
+        given = _of_block(constant, name, "constant")
+        observed, used, C = auxiliary.construct(gf, observed, aux, given, own.particle_hole)
+        norm = 1.0 if used == "inversion" else None if isinstance(own.norm, str) else own.norm
+        return _Block(observed, replace(own, norm=norm), used, C)
 
     return _continue(Sigma, options, ("aux", "constant"), through_auxiliary)
 

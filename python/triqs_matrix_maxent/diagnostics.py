@@ -95,7 +95,14 @@ def _window(spectrum: "Spectrum") -> Iterator[Warning]:
 def _residuals(spectrum: "Spectrum") -> Iterator[Warning]:
     rows = spectrum.rows
     relative = spectrum.noise / np.abs(rows.values).max()
-    if rows.inflation > 4 and (rows.errors_given or relative > 1e-2 or relative / rows.inflation > 1e-5):
+    # Filtered or noiseless data has no scatter to go by, so raising its noise is no surprise.
+    scatter = np.diff(
+        rows.residuals(spectrum._weights)[:: 1 + (rows.axis[0] == rows.axis[1])], 4, axis=0
+    ) / np.sqrt(70)
+    scattered = (
+        scatter.size > 64 and np.std(scatter) * rows.inflation > 0.1 and relative / rows.inflation > 1e-5
+    )
+    if rows.inflation > 4 and (rows.errors_given or scattered or relative > 1e-2):
         yield errors.ResidualWarning(
             f"no positive spectrum in this window fits the data within its errors, so the noise was raised "
             f"{rows.inflation:.2g}-fold; look at the residuals, and check β, the window and the errors. An off-diagonal element has no positive spectrum: continue it within its matrix"

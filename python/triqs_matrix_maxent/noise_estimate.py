@@ -18,13 +18,21 @@ _BINS = 200
 
 @dataclass(frozen=True, eq=False)
 class TimeLocalNoise:
-    """Matsubara rows that, divided by `profile`, are independent after a Fourier transform to τ."""
+    """Matsubara rows that, divided by `profile`, are independent after a Fourier transform to τ.
+
+    An error in the first or last time of a solver's G(τ) is a constant in the Hermitian part. It is left free.
+    """
 
     profile: Array
     in_time: IndependentNoise
 
     def whiten(self, coordinates: Array, rows: Array) -> Array:
-        return self.in_time.whiten(coordinates, to_time(rows / self.profile[:, None]))
+        constant = (np.arange(len(rows)) + 1) % 2
+        whitened = self.in_time.whiten(
+            coordinates, to_time(np.column_stack([constant, rows / self.profile[:, None]]))
+        )
+        offset, rest = whitened[:, :1] / np.linalg.norm(whitened[:, 0]), whitened[:, 1:]
+        return rest - offset @ (offset.T @ rest)
 
     def deviations(self) -> Array:
         return np.outer(self.profile, np.sqrt(self.in_time.variance.mean(0)))
@@ -59,8 +67,7 @@ def estimate_noise(measurement: Measurement, values: Array, columns: Array, coef
             variance[[0, -1]] *= 4  # Monte Carlo codes measure the two ends in half bins
         return IndependentNoise(variance)
 
-    smooth = _smoother(np.log(np.arange(size) + 30.0), 0.3)
-    variance = _residuals(values, columns, coefficients, floor, smooth)[1]
+    variance = _variance_along_frequency(measurement, values, columns, coefficients, floor)
     trend = variance.mean(1)
     if trend.max() < 30 * trend.min():
         trend = np.full(size, trend.mean())
@@ -69,8 +76,32 @@ def estimate_noise(measurement: Measurement, values: Array, columns: Array, coef
         return IndependentNoise(np.outer(trend, (variance / trend[:, None]).mean(0)) + floor)
     values, columns = (to_time(rows / profile[:, None]) for rows in (values, columns))
     variance = _local_variance(values, columns, coefficients, floor / trend.min())
-    variance[[0, -1]] *= 4
     return TimeLocalNoise(profile, IndependentNoise(variance))
+
+
+def _variance_along_frequency(
+    measurement: Measurement, values: Array, columns: Array, coefficients: Array, floor: float
+) -> Array:
+    """The fit leaves no residual at the first frequencies, so their noise must come from the later ones.
+
+    Noise that falls with frequency, as G δΣ G does, is therefore followed back as a power of |G|.
+    """
+    smooth = _smoother(np.log(np.arange(len(values)) + 30.0), 0.3)
+    variance = _residuals(values, columns, coefficients, floor, smooth)[1]
+    size = np.repeat(np.linalg.norm(values.reshape(len(values) // 2, -1), axis=1), 2)[:, None]
+    noisy = (np.arange(len(values)) >= 30) & (variance.mean(1) > 3 * floor)
+    if measurement.mesh.statistic != "Fermion" or noisy.sum() < 30 or size[-20:].mean() > size[30] / 2:
+        return variance
+    share = 1 / np.sqrt(np.flatnonzero(noisy))
+    power = np.polyfit(np.log(size[noisy, 0]), np.log(variance[noisy].mean(1)) / 2, 1, w=share)[0]
+    if power < 0.7:
+        return variance
+    shape = (size / size.min()) ** min(power, 2)
+    return (
+        shape**2
+        * _residuals(values / shape, columns / shape, coefficients, floor / shape.max() ** 2, smooth)[1]
+        + floor
+    )
 
 
 def _smoother(position: Array, width: float) -> Callable[[Array], Array]:

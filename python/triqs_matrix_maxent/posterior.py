@@ -14,41 +14,52 @@ from scipy.linalg import cho_factor, cho_solve
 from . import _core
 from .arrays import Array, matrix_function, trapezoid_weights
 from .blur import Blur
-from .default_models import moments
+from .default_models import gaussian, moments
 from .orientation import Orientation
 from .problem import Problem
 from .scan import Scan
 
 # Set so that the errors of weights in windows cover the truth as a Gaussian's do; see benchmark/accuracy.py.
-_AMPLITUDE = 0.5  # of the logarithm of the random factor
+_AMPLITUDE = (
+    0.27  # of the logarithm of the random factor, where bands describe the data; thrice that where not
+)
+_ORBITAL = 0.7  # the part of it that differs between orbitals, relative to the common part
+_EMPTY = 0.01  # the weight that is spread out, so that places where the result has none have an error too
 _CORRELATION = 0.2  # its length, relative to the distance from zero
-_ALPHA = 300.0  # per unit weight
+_ALPHA = 500.0  # per unit weight
 _LINEAR_SAMPLES = 256
 
 
 class Posterior:
-    """The posterior around the spectrum `A` (n, d, d) of `problem`."""
+    """The posterior around the spectrum `A` (n, d, d) of `problem`.
 
-    def __init__(self, problem: Problem, A: Array, orientation: Orientation) -> None:
+    `doubt`, from 0 to 1, says how poorly a few bands describe the data.
+    """
+
+    def __init__(self, problem: Problem, A: Array, orientation: Orientation, doubt: float) -> None:
         self._problem, self._basis, self._orientation = problem, problem.basis, orientation
         A = orientation.undo(A)
         self._steps = trapezoid_weights(problem.omega)[:, None, None]
         A = A if problem.is_complex else A.real
-        self._log_A = matrix_function(lambda x: np.log(np.maximum(x, 1e-12 * x.max())), A)
         self._weights = self._basis.coordinates(A * self._steps)
         self._alpha = _ALPHA / problem.scale
-        _, spread = moments(problem.omega, np.abs(self._weights[:, : self._basis.d]).sum(1))
+        mean, spread = moments(problem.omega, np.abs(self._weights[:, : self._basis.d]).sum(1))
+        lifted = matrix_function(lambda x: np.maximum(x, 0), A) + _EMPTY * gaussian(
+            problem, mean, 1.5 * spread
+        )
+        self._log_A = matrix_function(np.log, lifted)
         position = np.arcsinh(problem.omega / (0.2 * spread)) / _CORRELATION
         bumps = np.exp(
             -np.minimum((position[:, None] - np.arange(position[0] - 1, position[-1] + 1, 0.7)) ** 2, 100)
         )
-        self._bumps = (
-            bumps / np.linalg.norm(bumps, axis=1, keepdims=True) * _AMPLITUDE / np.sqrt(self._basis.d)
-        )
+        self._bumps = bumps / np.linalg.norm(bumps, axis=1, keepdims=True) * _AMPLITUDE * (1 + 2 * doubt)
 
     def _fields(self, rng: np.random.Generator, count: int) -> Array:
         """Return the coordinates (n, m, count) of the logarithms of random factors."""
-        return np.tensordot(self._bumps, rng.normal(size=(self._bumps.shape[1], len(self._basis), count)), 1)
+        d, size = self._basis.d, self._bumps.shape[1]
+        heights = _ORBITAL / np.sqrt(d) * rng.normal(size=(size, len(self._basis), count))
+        heights[:, :d] += rng.normal(size=(size, 1, count)) - heights[:, :d].mean(1, keepdims=True)
+        return np.tensordot(self._bumps, heights, 1)
 
     def sample(self, rng: np.random.Generator) -> Array:
         """Return one positive semidefinite spectrum (n, d, d), in the basis of the problem."""

@@ -73,6 +73,9 @@ class Reducer:
             factor = float(
                 np.sqrt(np.clip(1.5 * ratio - 2, 1, max(ratio, 1)))
             )  # twice the expected χ² is chance
+            if trace.points > 2 * len(trace.data):
+                # The scatter was known and the misfit belies it. Only a part of such an error shows as misfit.
+                factor *= min(factor, 2)
             self.inflation = factor if factor > tolerated else 1.0
             if self.inflation == 1:
                 break

@@ -22,6 +22,7 @@ from .posterior import Posterior
 from .problem import Problem
 from .rows import Rows
 from .scan import Scan
+from .strategy import doubt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +108,7 @@ class Spectrum:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.problem, self.A, self.orientation)
+        return Posterior(self.problem, self.A, self.orientation, doubt(self.parts[0].fits))
 
     def weight(self, lo: float = -np.inf, hi: float = np.inf) -> tuple[Array, Array]:
         """Return the integral of A from `lo` to `hi` and its standard error, each (d, d)."""
@@ -153,7 +154,7 @@ class Spectrum:
         """Return this spectrum with its `warnings` worked out, after handing them to `report`."""
         found = diagnostics.doubts(self)
         report(found)
-        return replace(self, warnings=tuple(f"{type(doubt).__name__}: {doubt}" for doubt in found))
+        return replace(self, warnings=tuple(f"{type(w).__name__}: {w}" for w in found))
 
     @property
     def _leading(self) -> Fit:
@@ -239,10 +240,11 @@ def assemble(parts: list[Part], problem: Problem, settings: dict[str, Any]) -> A
 
 def finish(A: Array, problem: Problem, settings: dict[str, Any]) -> Array:
     """Make the imposed symmetry and total weight exact; the solver has them to its tolerance."""
+    present = problem.basis.coordinates(A).any(0)
     if settings["particle_hole"]:
         A = (A + A[::-1].swapaxes(1, 2)) / 2
     if problem.normalised:
         total = np.tensordot(trapezoid_weights(problem.omega), A, 1)
         correction = matrix_function(np.sqrt, problem.weight) @ matrix_function(lambda x: x**-0.5, total)
         A = correction @ A @ correction.conj().T
-    return problem.basis.matrices(problem.basis.coordinates(A))
+    return problem.basis.matrices(problem.basis.coordinates(A) * present)

@@ -19,7 +19,8 @@ from .scan import Scan
 
 # Width at zero, in units of the spectrum's standard deviation, and growth with |ω|.
 _BLURS = [(0, 0), (0.002, 0.03), (0.003, 0.1), (0.02, 0.06), (0.02, 0.14), (0.06, 0.12), (0.12, 0.14)]
-_DEVIATIONS = (2e-5, 3e-4)  # how closely the two models of bands follow the data; see bands.BandFitter
+_DEVIATIONS = (3e-5, 3e-3)  # how closely the two models of bands follow the data; see bands.BandFitter
+_SMOOTH = (0.1, 0.4)  # the least and the largest share of the Gaussian default model
 _WIDTHS = 0.008 * 1.6 ** np.arange(10)  # the paper's constant widths, in the same unit
 
 
@@ -71,6 +72,12 @@ def solve_problem(
     return fits
 
 
+def doubt(fits: list[Fit]) -> float:
+    """Return how poorly a few bands describe the data behind the `fits`, from 0 to 1; 1 if none were fitted."""
+    smooth_share = sum(fit.share for fit in fits[2:]) if len(fits) > 1 else 1
+    return float(np.clip((smooth_share - _SMOOTH[0]) / np.ptp(_SMOOTH), 0, 1))
+
+
 def _best_evidence(fit: Fit) -> float:
     evidence = balance(fit.scan).log_evidence
     fit.scan.close()
@@ -100,7 +107,7 @@ def _with_fitted_models(
     evidence[0] += occam
     within = 0.2 + 0.6 * expit(0.2 * (evidence - evidence[:, ::-1]))
     # The evidence for the bands is too rough to be followed all the way, in either direction.
-    smooth_share = 0.1 + 0.3 * expit(0.1 * (evidence[1].max() - evidence[0].max()))
+    smooth_share = _SMOOTH[0] + np.ptp(_SMOOTH) * expit(0.1 * (evidence[1].max() - evidence[0].max()))
     shares = (within * [[1 - smooth_share], [smooth_share]]).ravel()
     chi2 = np.array([fit.solution.chi2 for fit in fits]) / problem.counts.sum()
     shares *= np.exp(-np.maximum(chi2 - chi2.min() - 2, 0))  # one that misses the data has no part in it
