@@ -1,55 +1,96 @@
 """The auxiliary Green's function through which a self-energy is continued."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from . import diagnostics
-from .arrays import Array, finite, hermitian_part
+from .arrays import Array, finite, hermitian_part, matrix_function
+from .block import Block
 from .checks import decays_like_gf
 from .errors import InputError, SumRuleWarning
 from .gf import Gf
 from .kernels import fold
 from .meshes import ImFreq
 from .observation import Observation
+from .options import MATRIX_METHODS, Options, check_choice
 from .tail import limit_at_infinity
 
 CONSTRUCTIONS = ("inversion", "direct")
 
 
-def construct(
-    sigma: Gf, observed: Observation, aux: str, constant: Any, particle_hole: bool
-) -> tuple[Observation, str, Array]:
-    """Return the observation of G_aux, its construction and its constant C; `observed` is the checked `sigma`."""
+def construct(sigma: Gf, observed: Observation, options: Options, aux: str, constant: Any) -> Block:
+    """Return the block that continues G_aux; `observed` is the checked `sigma`."""
+    check_choice("aux", aux, CONSTRUCTIONS)
     mesh, data = observed.mesh, observed.data
     if mesh.statistic != "Fermion":
         raise InputError("a self-energy is fermionic, but the data is bosonic: use continue_gf")
-    unit = np.eye(data.shape[1])
-    C = None if constant is None else _given_constant(constant, unit)
-    if not isinstance(mesh, ImFreq):
-        if aux == "inversion":
-            raise InputError(
-                f"the inversion method needs Σ on Matsubara frequencies, not on {type(mesh).__name__}. If this is "
-                "a Green's function, use continue_gf; if it is Σ - Σ(∞), give aux='direct' and constant=Σ(∞)"
-            )
-        _refuse_acausal(observed)
-        return observed, aux, 0 * unit if C is None else C
-
-    _refuse_acausal(observed)
-    if C is None:
-        _doubt_green_function(mesh.omega, data)
-        C = _constant(sigma, observed, particle_hole)
-    if aux == "direct" and np.abs(data - C).max() > 1e-9 * np.abs(C).max():  # a constant has no such spectrum
-        return (
-            replace(observed, data=data - C, bins=None if observed.bins is None else observed.bins - C),
-            aux,
-            C,
+    if aux == "inversion" and not isinstance(options.norm, str):
+        raise InputError(f"the inversion method needs the weight 1, so norm={options.norm!r} cannot be given")
+    if aux == "inversion" and not isinstance(mesh, ImFreq):
+        raise InputError(
+            f"the inversion method needs Σ on Matsubara frequencies, not on {type(mesh).__name__}. If this is "
+            "a Green's function, use continue_gf; if it is Σ - Σ(∞), give aux='direct' and constant=Σ(∞)"
         )
+    _refuse_acausal(observed)
+    unit = np.eye(data.shape[1])
+    if not isinstance(mesh, ImFreq):
+        return replace(
+            _direct(observed, options, 0 * unit),
+            constant=_given_constant(0 if constant is None else constant, unit),
+        )
+
+    doubts = list(_doubt_green_function(mesh.omega, data)) if constant is None else []
+    infinity = _infinity(sigma, observed, options.particle_hole)
+    C = infinity if constant is None else _given_constant(constant, unit)
+    is_dynamic = (
+        np.abs(data - infinity).max() > 1e-9 * np.abs(infinity).max()
+    )  # else "direct" has no spectrum
+    if aux == "direct" and is_dynamic:
+        return replace(_direct(observed, options, C), doubts=doubts)
     shifted = 1j * mesh.omega[:, None, None] * unit + C
     G = np.linalg.inv(shifted - data)
     bins = None if observed.bins is None else np.linalg.inv(shifted - observed.bins)
-    return replace(observed, data=G, bins=bins, gain=G), "inversion", C
+    guided = (
+        options.fits_model
+        and options.method in MATRIX_METHODS
+        and is_dynamic
+        and _has_sharp_pole(mesh.omega, data - C)
+    )
+    guide = _direct(observed, options, infinity) if guided else None
+    return Block(
+        replace(observed, data=G, bins=bins, gain=G),
+        replace(options, norm=1.0),
+        "inversion",
+        C,
+        guide,
+        doubts,
+    )
+
+
+def _direct(observed: Observation, options: Options, C: Array) -> Block:
+    shifted = replace(
+        observed, data=observed.data - C, bins=None if observed.bins is None else observed.bins - C
+    )
+    return Block(
+        shifted, replace(options, norm=None) if isinstance(options.norm, str) else options, "direct", C
+    )
+
+
+def _has_sharp_pole(omega: Array, values: Array) -> bool:
+    """Whether Σ - C, with these `values`, is that of a Fermi liquid whose G_aux has its pole near zero.
+
+    The data cannot tell the shape of that peak, yet Z and Im Σ(0) depend on it. Σ itself is smooth there,
+    so the direct construction supplies the shape.
+    """
+    first, second = hermitian_part(1j * values[:2])
+    if np.linalg.eigvalsh(second - first)[0] < -0.05 * np.abs(second).max():
+        return False
+    root_Z = matrix_function(lambda x: (1 + np.abs(x) / omega[0]) ** -0.5, first)
+    return bool(
+        np.abs(np.linalg.eigvalsh(root_Z @ hermitian_part(values[0]) @ root_Z)).min() < 1.5 * omega[0]
+    )
 
 
 def _given_constant(constant: Any, unit: Array) -> Array:
@@ -62,7 +103,7 @@ def _given_constant(constant: Any, unit: Array) -> Array:
     return hermitian_part(C)
 
 
-def _constant(sigma: Gf, observed: Observation, particle_hole: bool) -> Array:
+def _infinity(sigma: Gf, observed: Observation, particle_hole: bool) -> Array:
     """Return Σ(∞). Where a fitted tail is most of the mesh, only the tail reaches far enough to tell it."""
     assert isinstance(sigma.mesh, ImFreq) and isinstance(observed.mesh, ImFreq)
     n, values, _ = fold(sigma.mesh, sigma.matrices)
@@ -91,7 +132,7 @@ def _refuse_acausal(observed: Observation) -> None:
         )
 
 
-def _doubt_green_function(omega: Array, values: Array) -> None:
+def _doubt_green_function(omega: Array, values: Array) -> Iterator[Warning]:
     """A self-energy may happen to end as 1 / iω. It is then told from a metal's G, but not an insulator's."""
     if len(omega) < 8 or not decays_like_gf(omega, values):
         return
@@ -102,4 +143,4 @@ def _doubt_green_function(omega: Array, values: Array) -> None:
     first, second = -np.einsum("naa->n", values[:2]).imag
     if first > 0.6 * second and first * omega[0] < 0.7 * second * omega[1]:
         raise InputError(message)
-    diagnostics.emit([SumRuleWarning(message)])
+    yield SumRuleWarning(message)

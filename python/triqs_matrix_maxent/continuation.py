@@ -2,34 +2,26 @@
 
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
-import numpy as np
-
 from . import auxiliary, degeneracy, diagnostics, jobs, triqs_objects
-from .arrays import Array
+from .block import Block, continue_block
 from .block_result import BlockResult
 from .checks import refuse_self_energy
-from .errors import InputError, LongRunWarning
+from .errors import InputError
 from .gf import BlockGf, BlockName, Gf
 from .meshes import ImFreq
-from .methods import solve_block
 from .observation import Observation, observe
-from .options import Options, check_choice
-from .orientation import Orientation
+from .options import Options
 from .parallel import Workers
-from .preparation import prepare
 from .self_energy import SelfEnergy
-from .spectrum import Spectrum, assemble
 
 logger = logging.getLogger(__name__)
 
 _PER_BLOCK = ("error", "covariance", "bins", "default_model", "norm")
 _STAGES = 4  # of a run at default settings
-_LONG_RUN = 100  # coordinates of one matrix problem
 
 
 def continue_gf(G: Any, **options: Any) -> Any:
@@ -48,10 +40,10 @@ def continue_gf(G: Any, **options: Any) -> Any:
     Spectrum, or for blocks a BlockResult of them.
     """
 
-    def as_it_is(name: BlockName, gf: Gf, observed: Observation, own: Options) -> _Block:
+    def as_it_is(name: BlockName, gf: Gf, observed: Observation, own: Options) -> Block:
         if isinstance(observed.mesh, ImFreq) and observed.mesh.statistic == "Fermion":
             refuse_self_energy(observed.mesh.omega, observed.data)
-        return _Block(observed, own)
+        return Block(observed, own)
 
     return _continue(G, options, (), as_it_is)
 
@@ -75,29 +67,13 @@ def continue_sigma(Sigma: Any, *, aux: str = "inversion", constant: Any = None, 
     SelfEnergy, or for blocks a BlockResult of them.
     """
 
-    def through_auxiliary(name: BlockName, gf: Gf, observed: Observation, own: Options) -> _Block:
-        check_choice("aux", aux, auxiliary.CONSTRUCTIONS)
-        if aux == "inversion" and not isinstance(own.norm, str):
-            raise InputError(f"the inversion method needs the weight 1, so norm={own.norm!r} cannot be given")
-        given = _of_block(constant, name, "constant")
-        observed, used, C = auxiliary.construct(gf, observed, aux, given, own.particle_hole)
-        norm = 1.0 if used == "inversion" else None if isinstance(own.norm, str) else own.norm
-        return _Block(observed, replace(own, norm=norm), used, C)
+    def through_auxiliary(name: BlockName, gf: Gf, observed: Observation, own: Options) -> Block:
+        return auxiliary.construct(gf, observed, own, aux, _of_block(constant, name, "constant"))
 
     return _continue(Sigma, options, ("aux", "constant"), through_auxiliary)
 
 
-@dataclass(frozen=True, eq=False)
-class _Block:
-    """What is continued for one block; `aux` and `constant` are those of a self-energy."""
-
-    observation: Observation
-    options: Options
-    aux: str = ""
-    constant: Array | None = None
-
-
-_Setup = Callable[[BlockName, Gf, Observation, Options], _Block]
+_Setup = Callable[[BlockName, Gf, Observation, Options], Block]
 
 
 def _continue(source: Any, keywords: dict[str, Any], others: tuple[str, ...], setup: _Setup) -> Any:
@@ -123,13 +99,14 @@ def _all_blocks(source: Any, options: Options, setup: _Setup, workers: Workers) 
     groups = degeneracy.groups_of(blocks, options.degenerate)
     work = [_set_up(group, blocks, options, setup, isinstance(gf, BlockGf)) for group in groups]
     ranks = workers.ranks // len(groups)
-    solved = yield from jobs.together([_one_block(block, ranks, workers.rank) for block in work])
+    solved = yield from jobs.together([continue_block(block, ranks, workers.rank == 0) for block in work])
     results = {}
     for group, block, spectrum in zip(groups, work, solved, strict=True):
         label = next(iter(group)) if isinstance(gf, BlockGf) else None
-        spectrum = spectrum.judged(
-            partial(diagnostics.emit, block=label) if workers.rank == 0 else lambda _: None
-        )
+        doubts = [*block.doubts, *diagnostics.doubts(spectrum)]
+        spectrum = replace(spectrum, warnings=diagnostics.as_text(doubts))
+        if workers.rank == 0:
+            diagnostics.emit(doubts, label)
         logger.info(
             "%s %r, noise %.2g, χ²/N %.3f",
             label or "G",
@@ -160,7 +137,7 @@ def _of_block(value: Any, name: BlockName, option: str) -> Any:
     return value[name]
 
 
-def _set_up(group: degeneracy.Group, blocks: BlockGf, options: Options, setup: _Setup, named: bool) -> _Block:
+def _set_up(group: degeneracy.Group, blocks: BlockGf, options: Options, setup: _Setup, named: bool) -> Block:
     own, observations = [], []
     try:
         for name in group:
@@ -174,25 +151,3 @@ def _set_up(group: degeneracy.Group, blocks: BlockGf, options: Options, setup: _
         if named:
             raise InputError(f"block {name!r}: {error}") from None
         raise
-
-
-def _one_block(block: _Block, ranks: int, rank: int) -> jobs.Job[Spectrum]:
-    observation, options = block.observation, block.options
-    (prepared,) = yield [jobs.Task(partial(prepare, observation, options), observation.data.size)]
-    size = max(len(orbitals) for orbitals, *_ in prepared.groups)
-    if (
-        rank == 0
-        and size**2 * (1 + prepared.problem.is_complex) > 2 * _LONG_RUN
-        and options.method == "full_matrix"
-    ):
-        message = (
-            f"a {size}×{size} block takes minutes on one core; method='quantum' is faster, and comm= uses MPI"
-        )
-        diagnostics.emit([LongRunWarning(message)])
-    parts = yield from solve_block(prepared, options, ranks)
-    problem, settings, mesh = prepared.problem, options.settings(), observation.mesh
-    A = assemble(parts, problem, settings)
-    unturned = Orientation(np.eye(problem.basis.d))
-    return Spectrum(
-        A, mesh.beta, mesh.statistic, settings, (), problem, parts, prepared.rows, unturned, False
-    )

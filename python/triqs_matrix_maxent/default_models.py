@@ -31,13 +31,15 @@ def gaussian(problem: Problem, mean: float, deviation: float) -> Array:
 
 
 def given(model: Any, omega: Array, d: int, mesh_given: bool) -> Array:
-    """Check the user's array or earlier spectrum, and lift it to be positive definite everywhere."""
+    """Check the user's array, function or earlier spectrum, and lift it to be positive definite everywhere."""
     if hasattr(model, "A"):
         columns = model.A.reshape(len(model.omega), -1).T
         values = np.stack([np.interp(omega, model.omega, x, 0, 0) for x in columns], 1).reshape(
             -1, *model.A.shape[1:]
         )
         values, floor = values.reshape(-1).real if values.shape[1] == 1 else values, 1e-6
+    elif callable(model):
+        values, floor = finite(model(omega), "default_model"), 1e-8
     else:
         values, floor = finite(model, "default_model"), 1e-12
         if not mesh_given:

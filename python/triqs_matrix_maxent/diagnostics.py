@@ -22,6 +22,10 @@ def doubts(spectrum: "Spectrum") -> list[Warning]:
     return [doubt for check in checks for doubt in check(spectrum)]
 
 
+def as_text(found: list[Warning]) -> tuple[str, ...]:
+    return tuple(f"{type(doubt).__name__}: {doubt}" for doubt in found)
+
+
 def emit(found: list[Warning], block: object = None) -> None:
     """Issue the warnings at the line of the user's call, naming the `block` if there is one."""
     level, frame = 1, sys._getframe()

@@ -43,7 +43,8 @@ class Options:
     omega
         Increasing real frequencies, or a window (lo, hi) for a hyperbolic mesh. Default: from the data.
     default_model
-        "auto", "flat", "gaussian", an array (n_omega,) or (n_omega, d, d) on `omega`, or a `Spectrum`.
+        "auto", "flat", "gaussian", an array (n_omega,) or (n_omega, d, d) on `omega`, a function that
+        returns one for given frequencies, or a `Spectrum`.
         "auto" is flat unless `alpha` and `preblur` are both "auto"; then it is fitted to the data.
     offdiagonal_model
         D⁺ and D⁻ of the "elementwise" method, each a number or (n_omega,) on `omega`.

@@ -48,7 +48,8 @@ class Posterior:
             problem, mean, 1.5 * spread
         )
         self._log_A = matrix_function(np.log, lifted)
-        position = np.arcsinh(problem.omega / (0.2 * spread)) / _CORRELATION
+        narrowest = problem.scale / np.abs(A).max()  # the width of the sharpest peak, roughly
+        position = np.arcsinh(problem.omega / min(0.2 * spread, narrowest)) / _CORRELATION
         bumps = np.exp(
             -np.minimum((position[:, None] - np.arange(position[0] - 1, position[-1] + 1, 0.7)) ** 2, 100)
         )

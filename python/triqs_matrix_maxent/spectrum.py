@@ -1,6 +1,5 @@
 """The continued spectral function."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
@@ -148,13 +147,10 @@ class Spectrum:
             parts = [part.with_alpha(alpha) for part in self.parts]
             settings = self.settings | {"alpha": alpha}
             A = self.orientation.apply(assemble(parts, self.problem, settings))
-            return replace(self, A=A, parts=parts, settings=settings).judged(diagnostics.emit)
-
-    def judged(self, report: Callable[[list[Warning]], None]) -> "Spectrum":
-        """Return this spectrum with its `warnings` worked out, after handing them to `report`."""
-        found = diagnostics.doubts(self)
-        report(found)
-        return replace(self, warnings=tuple(f"{type(w).__name__}: {w}" for w in found))
+            spectrum = replace(self, A=A, parts=parts, settings=settings)
+            doubts = diagnostics.doubts(spectrum)
+        diagnostics.emit(doubts)
+        return replace(spectrum, warnings=diagnostics.as_text(doubts))
 
     @property
     def _leading(self) -> Fit:
