@@ -55,6 +55,7 @@ void use_scipy_blas() {
   take("scipy.linalg.cython_blas", "dgemv", library.dgemv);
   take("scipy.linalg.cython_blas", "dsyrk", library.dsyrk);
   take("scipy.linalg.cython_blas", "dtrsm", library.dtrsm);
+  take("scipy.linalg.cython_blas", "stpsv", library.stpsv);
   take("scipy.linalg.cython_lapack", "dpotrf", library.dpotrf);
   take("scipy.linalg.cython_lapack", "dtrtri", library.dtrtri);
   dense::use(library);

@@ -77,6 +77,20 @@ void solve(int n, const double *L, double *x) {
   }
 }
 
+void solve(int n, const float *L, float *x) {
+  if (blas.stpsv) {
+    blas.stpsv("L", "N", "N", &n, L, x, &unit);
+    return blas.stpsv("L", "T", "N", &n, L, x, &unit);
+  }
+  using Column = Eigen::Map<const Eigen::VectorXf>;
+  Eigen::Map<Eigen::VectorXf> y(x, n);
+  for (Index j = 0; j < n; L += n - j++) y.tail(n - j - 1) -= Column(L + 1, n - j - 1) * (y[j] /= *L);
+  for (Index j = n - 1; j >= 0; --j) {
+    L -= n - j;
+    y[j] = (y[j] - Column(L + 1, n - j - 1).dot(y.tail(n - j - 1))) / *L;
+  }
+}
+
 void divide(int m, int n, const double *L, double *Y) {
   if (blas.dtrsm && m > small) return blas.dtrsm("R", "L", "T", "N", &m, &n, &one, L, &n, Y, &m);
   for (Index j = 0; j < n; ++j) {

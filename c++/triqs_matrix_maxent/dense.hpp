@@ -14,6 +14,7 @@ struct Library {
                 int *) = nullptr;
   void (*dtrsm)(const char *, const char *, const char *, const char *, int *, int *, double *,
                 const double *, int *, double *, int *) = nullptr;
+  void (*stpsv)(const char *, const char *, const char *, int *, const float *, float *, int *) = nullptr;
   void (*dpotrf)(const char *, int *, double *, int *, int *) = nullptr;
   void (*dtrtri)(const char *, const char *, int *, double *, int *, int *) = nullptr;
 };
@@ -33,6 +34,9 @@ bool cholesky(int n, double *M);
 
 /// x <- (L L^T)^-1 x.
 void solve(int n, const double *L, double *x);
+
+/// The same for a packed L in single precision, which moves through memory twice as fast.
+void solve(int n, const float *L, float *x);
 
 /// Y <- Y L^-T, with Y (m, n).
 void divide(int m, int n, const double *L, double *Y);

@@ -8,8 +8,7 @@
 namespace triqs_matrix_maxent {
 namespace {
 
-constexpr int dear_factorisation = 400; // from this size on, an old one is tried as a preconditioner first
-constexpr int tile = 8;                 // frequencies whose W is transposed at once: one cache line
+constexpr int tile = 8; // frequencies whose W is transposed at once: one cache line
 
 double dot(const Values &a, const Values &b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
@@ -69,10 +68,14 @@ double DualSolver::weight() const {
   return sum / m;
 }
 
-void DualSolver::find_step(double alpha) {
-  if (system.size() >= dear_factorisation && system.solve(alpha, now.W, gradient, step, 1e-2, 12)) return;
+// `distance` is the last step's relative decrement: far from the minimum a rough step will do, and near it
+// W hardly changes.
+void DualSolver::find_step(double alpha, double distance) {
+  const double accuracy = std::clamp(std::sqrt(distance), 3e-3, 5e-2);
+  if (distance < 3e-3 && system.is_reusable(alpha) && system.solve(alpha, now.W, gradient, step, 3e-2, 8))
+    return;
   system.factorise(alpha, now.W);
-  system.solve(alpha, now.W, gradient, step, 1e-3, 8);
+  system.solve(alpha, now.W, gradient, step, accuracy, 8);
 }
 
 // A `trusted` step is so short that F cannot tell it from rounding.
@@ -100,13 +103,14 @@ bool DualSolver::search_line(double alpha, double decrement, bool trusted) {
 
 Outcome DualSolver::minimise(double alpha, double tolerance, int max_steps) {
   Outcome outcome{};
-  for (double last_gap = INFINITY;; ++outcome.steps) {
+  for (double last_gap = INFINITY, relative = 1e-3;; ++outcome.steps) {
     outcome.chi2 = misfit->residual(now.x.data(), gradient.data());
     outcome.entropy = now.phi - dot(now.field, now.x);
     for (std::size_t i = 0; i < gradient.size(); ++i) gradient[i] += alpha * now.u[i];
     const double gap = dot(gradient, gradient), Q = 1 + outcome.chi2 / 2 - alpha * outcome.entropy;
-    find_step(alpha);
-    const double decrement = dot(gradient, step), relative = decrement / weight();
+    find_step(alpha, relative);
+    const double decrement = dot(gradient, step);
+    relative = std::abs(decrement) / weight();
     // Very precise data leaves a gap of rounding errors, which further steps do not close.
     const bool stalled = relative < 1e-13 && gap > last_gap / 2;
     outcome.converged =
@@ -119,8 +123,7 @@ Outcome DualSolver::minimise(double alpha, double tolerance, int max_steps) {
 }
 
 std::pair<double, double> DualSolver::evidence_terms(double alpha) {
-  system.factorise(alpha, now.W);
-  return system.evidence_terms(alpha);
+  return system.evidence_terms(alpha, now.W);
 }
 
 } // namespace triqs_matrix_maxent

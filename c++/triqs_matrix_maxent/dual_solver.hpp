@@ -37,7 +37,7 @@ public:
 
 private:
   bool evaluate(Point &point);
-  void find_step(double alpha);
+  void find_step(double alpha, double distance);
   bool search_line(double alpha, double decrement, bool trusted);
   double weight() const;
 

@@ -12,6 +12,7 @@ namespace triqs_matrix_maxent {
 namespace {
 
 constexpr double weak = 0.03; // of alpha, on the diagonal of K W K^T
+constexpr int large = 300;    // rows, from where the factor no longer fits the cache
 
 using Row = Eigen::Map<Eigen::ArrayXd>;
 using ConstRow = Eigen::Map<const Eigen::ArrayXd>;
@@ -53,6 +54,7 @@ void NewtonSystem::factorise(double alpha, const Values &W) {
       if (strength > weak * alpha) strong[c] = i + 1;
     }
   }
+  factorised_alpha = alpha;
   dense_size = std::accumulate(strong.begin(), strong.end(), 0);
   const std::size_t size = dense_size;
   if (matrix.size() < size * size) matrix.resize(size * size);
@@ -60,9 +62,27 @@ void NewtonSystem::factorise(double alpha, const Values &W) {
   for (double damping = 1e-15; damping < 1; damping *= 100) {
     assemble(W);
     for (std::size_t i = 0; i < size; ++i) matrix[i * (size + 1)] += alpha + damping * matrix[i * (size + 1)];
-    if (dense::cholesky(dense_size, matrix.data())) return;
+    if (dense::cholesky(dense_size, matrix.data())) return compress();
   }
   throw std::runtime_error("the Hessian is not finite");
+}
+
+void NewtonSystem::compress() {
+  const std::size_t size = dense_size < large ? 0 : dense_size;
+  compact.resize(size * (size + 1) / 2);
+  compact_vector.resize(size);
+  row_scale.resize(size);
+  for (std::size_t i = 0; i < size; ++i) row_scale[i] = 1 / matrix[i * (size + 1)];
+  float *entry = compact.data();
+  for (std::size_t j = 0; j < size; ++j)
+    for (std::size_t i = j; i < size; ++i) *entry++ = static_cast<float>(matrix[i + j * size] * row_scale[i]);
+  // A pivot far below its row's length means cancellation that single precision cannot follow.
+  const auto magnitudes = Eigen::Map<Eigen::ArrayXf>(compact.data(), compact.size()).abs();
+  if (size && magnitudes.maxCoeff() > 1e3f) compact.clear();
+}
+
+bool NewtonSystem::is_reusable(double alpha) const {
+  return !compact.empty() && std::abs(std::log(alpha / factorised_alpha)) < 0.6;
 }
 
 void NewtonSystem::multiply(double alpha, const Values &W, const Values &v, Values &result) {
@@ -85,7 +105,13 @@ void NewtonSystem::precondition(const Values &v, Values &result) {
   for (std::size_t i = 0; i < v.size(); ++i) result[i] = v[i] / diagonal[i];
   for (int c = 0, at = 0; c < misfit.m; at += strong[c++])
     std::copy_n(v.data() + misfit.first(c), strong[c], packed.data() + at);
-  dense::solve(dense_size, matrix.data(), packed.data());
+  if (compact.empty()) {
+    dense::solve(dense_size, matrix.data(), packed.data());
+  } else {
+    for (int i = 0; i < dense_size; ++i) compact_vector[i] = static_cast<float>(packed[i] * row_scale[i]);
+    dense::solve(dense_size, compact.data(), compact_vector.data());
+    for (int i = 0; i < dense_size; ++i) packed[i] = compact_vector[i] * row_scale[i];
+  }
   for (int c = 0, at = 0; c < misfit.m; at += strong[c++])
     std::copy_n(packed.data() + at, strong[c], result.data() + misfit.first(c));
 }
@@ -114,12 +140,12 @@ bool NewtonSystem::solve(double alpha, const Values &W, const Values &rhs, Value
   return norm <= goal;
 }
 
-std::pair<double, double> NewtonSystem::evidence_terms(double alpha) {
+std::pair<double, double> NewtonSystem::evidence_terms(double alpha, const Values &W) {
+  factorise(alpha, W);
   double log_det = 0;
   for (std::size_t i = 0, size = dense_size; i < size; ++i)
     log_det += std::log(matrix[i * (size + 1)] * matrix[i * (size + 1)] / alpha);
   const double good = dense_size - alpha * dense::inverse_trace(dense_size, matrix.data());
-  dense_size = 0;
   return {log_det, good};
 }
 

@@ -19,19 +19,24 @@ public:
   /// another alpha or W. False if `iterations` did not suffice.
   bool solve(double alpha, const Values &W, const Values &rhs, Values &x, double accuracy, int iterations);
 
-  /// The size of the last factorisation; 0 once it is spent.
-  int size() const { return dense_size; }
+  /// Whether the last factorisation is dear enough, and near enough to `alpha`, to be tried again.
+  bool is_reusable(double alpha) const;
 
-  /// log det(N / alpha) and the number of good measurements, tr(1 - alpha N^-1). Spends the factorisation.
-  std::pair<double, double> evidence_terms(double alpha);
+  /// Factorises, and returns log det(N / alpha) and the number of good measurements, tr(1 - alpha N^-1).
+  std::pair<double, double> evidence_terms(double alpha, const Values &W);
 
 private:
   void assemble(const Values &W);
+  void compress();
   void multiply(double alpha, const Values &W, const Values &v, Values &result);
   void precondition(const Values &v, Values &result);
 
   const Misfit &misfit;
   int dense_size = 0;
+  double factorised_alpha = 0;
+  std::vector<float> compact,
+      compact_vector; // a large factor with unit rows, which serves as a preconditioner
+  Values row_scale;
   std::vector<int> strong; // the leading rows of each coordinate that are factorised
   Values diagonal, matrix, scaled, packed, field, response, remainder, preconditioned, direction, image;
 };

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg.lapack import dgeqrt
 
 from .errors import InputError, InputTypeError
 
@@ -59,6 +60,21 @@ def matrix_function(function: Callable[[Array], Array], matrices: Array) -> Arra
     """Apply `function` to the eigenvalues of Hermitian matrices."""
     values, vectors = np.linalg.eigh(matrices)
     return (vectors * function(values)[..., None, :]) @ dagger(vectors)
+
+
+def triangular_factor(matrix: Array) -> Array:
+    """Return R of the QR decomposition of a real `matrix`; a tall one is taken in pieces that fit the cache."""
+    rows, columns = matrix.shape
+    if rows > max(2000, 4 * columns):
+        return triangular_factor(
+            np.vstack(
+                [
+                    triangular_factor(piece)
+                    for piece in np.array_split(matrix, 1 + rows // max(1500, 3 * columns))
+                ]
+            )
+        )
+    return np.triu(dgeqrt(min(rows, columns, 16), matrix)[0][:columns])
 
 
 def trapezoid_weights(points: Array) -> Array:

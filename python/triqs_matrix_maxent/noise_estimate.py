@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct, fft
-from scipy.linalg import qr
 
-from .arrays import Array
+from .arrays import Array, triangular_factor
 from .kernels import Measurement
 from .meshes import ImFreq, ImTime
 from .noise import IndependentNoise, Noise
@@ -140,10 +139,15 @@ def _residuals(
     """
     weight = np.full((len(values), 1), floor**-0.5)
     for _ in range(3):
-        q, r = qr(columns * weight, mode="economic", check_finite=False)
-        directions, strengths, _ = np.linalg.svd(r @ coefficients, full_matrices=False)
-        # Leave out what a spectrum of this weight could not raise above the noise.
-        q = q @ directions[:, strengths > 0.3]
+        weighted = columns * weight
+        _, strengths, directions = np.linalg.svd(
+            triangular_factor(weighted) @ coefficients, full_matrices=False
+        )
+        kept = strengths > max(
+            0.3, 1e-13 * strengths[0]
+        )  # what a spectrum of this weight can raise above the noise
+        q = weighted @ (coefficients @ directions[kept].T / strengths[kept])
+        q = q @ np.linalg.inv(triangular_factor(q)) if kept.any() else q
         residual = values - q @ (q.T @ (values * weight)) / weight
         freedom = np.maximum(1 - np.einsum("ij,ij->i", q, q), 1e-6)[:, None]
         variance = smooth(residual**2) / smooth(freedom) + floor
@@ -168,7 +172,7 @@ def _local_variance(values: Array, columns: Array, coefficients: Array, floor: f
     scaled = residual / np.sqrt(variance)
     kurtosis = _smoother(position, 4 * width)(scaled**4).mean(1, keepdims=True)
     variance = (
-        variance * (1 + 2 * np.maximum(kurtosis - 6, 0) ** 2) * _slow_excess(scaled, size - freedom.sum())
+        variance * (1 + 4 * np.maximum(kurtosis - 6, 0) ** 2) * _slow_excess(scaled, size - freedom.sum())
     )
     return variance + variance.mean(0) / 400
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr
 
-from .arrays import Array, trapezoid_weights
+from .arrays import Array, trapezoid_weights, triangular_factor
 from .coordinates import Basis
 from .errors import InputError
 from .noise import Noise
@@ -29,7 +28,7 @@ def whiten(noise: Noise, columns: Array, values: Array, coordinates: Array) -> W
     """Whiten the mean of these `coordinates` of `values`, and keep what lies in the span of `columns`."""
     whitened = noise.whiten(coordinates, np.column_stack([columns, values[:, coordinates].mean(1)]))
     points, rank = len(whitened), columns.shape[1]
-    r = qr(whitened, mode="raw", overwrite_a=True, check_finite=False)[1]
+    r = triangular_factor(whitened)
     return Whitened(r[:rank, :rank], r[:rank, rank], float(np.sum(r[rank:, rank] ** 2)), points)
 
 
@@ -90,7 +89,7 @@ class Reducer:
             # With [K spread, 1] = Rᵀ Qᵀ, one more column gives the posterior without squaring K.
             size = len(kernel)
             stacked = np.block([[(kernel * spread).T, spread[:, None]], [np.eye(size), np.zeros((size, 1))]])
-            r = qr(stacked, mode="raw", overwrite_a=True, check_finite=False)[1]
+            r = triangular_factor(stacked)
             misfit = row.data / self.inflation - mean * kernel @ flat
             totals[c] = mean + r[:size, size] @ np.linalg.solve(r[:size, :size].T, misfit)
             variances[c] = r[size, size] ** 2 + (1e-7 * self.scale) ** 2
@@ -128,7 +127,7 @@ class Reducer:
             )
         if self._particle_hole:
             kernel = (kernel + parity * kernel[:, ::-1]) / 2
-        u, s, _ = np.linalg.svd(qr(kernel.T, mode="raw", check_finite=False)[1].T, full_matrices=False)
+        u, s, _ = np.linalg.svd(triangular_factor(kernel.T).T, full_matrices=False)
         u = u[:, : max(np.count_nonzero(s * self.scale > _WEAKEST_ROW), 1)]
         y = data @ u
         return u.T @ kernel, y, row.offset / self.inflation**2 + float(np.sum((data - u @ y) ** 2))

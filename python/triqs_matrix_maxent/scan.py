@@ -12,7 +12,7 @@ from .problem import Problem
 
 # The change of the spectrum, relative to its weight, at which the solver stops: on the way to another α,
 # for a rule to read χ² and the evidence, and for a result.
-_ON_THE_WAY, _FOR_RULES, _FINAL = 1e-1, 1e-4, 1e-7
+_ON_THE_WAY, _FOR_RULES, _FINAL = 1e-1, 3e-4, 1e-6
 
 
 @dataclass(eq=False)

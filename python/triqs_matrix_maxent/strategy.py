@@ -20,6 +20,7 @@ from .scan import Scan
 # Width at zero, in units of the spectrum's standard deviation, and growth with |ω|.
 _BLURS = [(0, 0), (0.002, 0.03), (0.003, 0.1), (0.02, 0.06), (0.02, 0.14), (0.06, 0.12), (0.12, 0.14)]
 _DEVIATIONS = (3e-5, 3e-3)  # how closely the two models of bands follow the data; see bands.BandFitter
+_LARGE = 120  # coordinates, above which one fit of each kind must do
 _SMOOTH = (0.1, 0.4)  # the least and the largest share of the Gaussian default model
 _WIDTHS = 0.008 * 1.6 ** np.arange(10)  # the paper's constant widths, in the same unit
 
@@ -74,7 +75,7 @@ def solve_problem(
 
 def doubt(fits: list[Fit]) -> float:
     """Return how poorly a few bands describe the data behind the `fits`, from 0 to 1; 1 if none were fitted."""
-    smooth_share = sum(fit.share for fit in fits[2:]) if len(fits) > 1 else 1
+    smooth_share = sum(fit.share for fit in fits[len(fits) // 2 :]) if len(fits) > 1 else 1
     return float(np.clip((smooth_share - _SMOOTH[0]) / np.ptp(_SMOOTH), 0, 1))
 
 
@@ -87,29 +88,26 @@ def _best_evidence(fit: Fit) -> float:
 def _with_fitted_models(
     problem: Problem, trace: Problem, entropy: str, rough: Array, ranks: int
 ) -> Job[list[Fit]]:
-    """Average over two default models of fitted bands, and a Gaussian one with its two most likely blurs."""
+    """Average over default models of fitted bands, and as many fits from a Gaussian with its likeliest blurs."""
     mean, spread = default_models.moments(problem.omega, rough)
     blurs, tasks = blur_tasks(trace, rough)
-    fitters = [bands.BandFitter(problem, rough, deviation) for deviation in _DEVIATIONS]
+    each = len(_DEVIATIONS) if len(problem.counts) <= _LARGE else 1
+    fitters = [bands.BandFitter(problem, rough, deviation) for deviation in _DEVIATIONS[:each]]
     counts = range(1, bands.MOST_BANDS + 1)
     values = yield tasks + [Task(partial(fitter.fit, count), count) for count in counts for fitter in fitters]
 
     smooth, fitted = default_models.gaussian(problem, mean, spread), values[len(blurs) :]
-    models, occam = zip(
-        *(bands.average(list(chain(*fitted[i::2])), problem.omega) for i in range(2)), strict=True
-    )
-    candidates = [(model + 0.003 * smooth, Blur()) for model in models]
-    candidates += [(smooth, blurs[i]) for i in np.argsort(values[: len(blurs)])[::-1][:2]]
-    fits = yield from solve_all(
-        [Scan(problem, entropy, *candidate) for candidate in candidates], "auto", ranks
-    )
-    evidence = np.array([balance(fit.scan).log_evidence for fit in fits]).reshape(2, 2)
-    evidence[0] += occam
+    averages = [bands.average(list(chain(*fitted[i::each])), problem.omega) for i in range(each)]
+    scans = [Scan(problem, entropy, model + 0.003 * smooth, Blur()) for model, _ in averages]
+    scans += [Scan(problem, entropy, smooth, blurs[i]) for i in np.argsort(values[: len(blurs)])[::-1][:each]]
+    fits = yield from solve_all(scans, "auto", ranks)
+
+    # The evidence is too rough to be followed all the way, so every fit keeps some share.
+    evidence = np.array([balance(fit.scan).log_evidence for fit in fits]).reshape(2, each)
+    evidence[0] += [occam for _, occam in averages]
     within = 0.2 + 0.6 * expit(0.2 * (evidence - evidence[:, ::-1]))
-    # The evidence for the bands is too rough to be followed all the way, in either direction.
     smooth_share = _SMOOTH[0] + np.ptp(_SMOOTH) * expit(0.1 * (evidence[1].max() - evidence[0].max()))
     shares = (within * [[1 - smooth_share], [smooth_share]]).ravel()
     chi2 = np.array([fit.solution.chi2 for fit in fits]) / problem.counts.sum()
-    shares *= np.exp(-np.maximum(chi2 - chi2.min() - 2, 0))  # one that misses the data has no part in it
-    shares /= shares.sum()
-    return [replace(fit, share=float(share)) for fit, share in zip(fits, shares, strict=True)]
+    shares *= np.exp(-np.maximum(chi2 - chi2.min() - 2, 0))  # except one that misses the data
+    return [replace(fit, share=float(share)) for fit, share in zip(fits, shares / shares.sum(), strict=True)]
