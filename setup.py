@@ -31,6 +31,8 @@ class CMakeBuild(build_ext):
 
 
 setup(
-    ext_modules=[Extension(f"triqs_matrix_maxent.{path.stem}", []) for path in ROOT.glob("c++/bindings/*.cpp")],
+    ext_modules=[
+        Extension(f"triqs_matrix_maxent.{path.stem}", []) for path in ROOT.glob("c++/bindings/*.cpp")
+    ],
     cmdclass={"build_ext": CMakeBuild},
 )

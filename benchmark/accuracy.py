@@ -2,8 +2,9 @@
 
 Usage: python benchmark/accuracy.py [--peers] [SEED ...]
 
-The peers take about 20 minutes a seed, so their errors are kept in peer_errors.json. With --peers, missing
-ones are computed; accuracy/peers.py beside the reference problems says how to install them.
+The peers take up to an hour a seed, so their errors are kept in peer_errors.json; null means
+that a peer failed or was not run. With --peers, those of new cases are computed;
+accuracy/peers.py beside the reference problems says how to install them.
 """
 
 import argparse
@@ -66,9 +67,8 @@ def report(title: str, problems: dict[str, cases.Case], known: dict[str, list[fl
         )
         print(f"{'worst single ratio':70}", *(f"{x:12.2f}" for x in (table[:, 2:].T / better).max(1)))
     within = [np.mean(np.array(coverage) < limit) for limit in (1, 2)]
-    print(
-        f"{len(coverage)} windows: {within[0]:.0%} within 1σ, {within[1]:.0%} within 2σ; lowest eigenvalue {lowest:.0e}"
-    )
+    print(f"{len(coverage)} windows: {within[0]:.0%} within 1σ, {within[1]:.0%} within 2σ")
+    print(f"lowest eigenvalue of any spectrum: {lowest:.0e}")
 
 
 def main() -> None:
@@ -84,7 +84,7 @@ def main() -> None:
     }
     known = json.loads(PEER_ERRORS.read_text())
     for title, problems in sets.items():
-        for key in problems.keys() - known.keys() if arguments.peers else ():
+        for key in [key for key in problems if arguments.peers and key not in known]:
             known[key] = run_peers(problems[key])
             lines = [f" {json.dumps(name)}: {json.dumps(errors)}" for name, errors in known.items()]
             PEER_ERRORS.write_text("{\n" + ",\n".join(lines) + "\n}\n")

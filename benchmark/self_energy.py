@@ -78,9 +78,8 @@ def public_data() -> None:
         sigma = mm.continue_sigma(mm.load(folder / f"cthyb_Sigma_b{beta}.dat"))
         nrg = np.loadtxt(folder / f"nrg_ImSigma_b{beta}.dat")
         exact = np.interp(omega, *nrg[np.argsort(nrg[:, 0]), :2].T)
-        print(
-            f"CTHYB against NRG, β = {beta}: {np.abs(sigma(omega)[:, 0, 0].imag - exact).sum() / np.abs(exact).sum():.1%}"
-        )
+        distance = np.abs(sigma(omega)[:, 0, 0].imag - exact).sum() / np.abs(exact).sum()
+        print(f"CTHYB against NRG, β = {beta}: {distance:.1%}")
     for name, key in (("Sr2RuO4_b37.h5", "S_iw"), ("Sr2RuO4_b50_w90.h5", "DMFT_results/Sigma_iw")):
         for block, data in mm.load(folder / name, key).items():
             first = np.flatnonzero(data.mesh.n == 0)[0]

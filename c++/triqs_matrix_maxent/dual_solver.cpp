@@ -78,7 +78,7 @@ void DualSolver::find_step(double alpha, double distance) {
   system.solve(alpha, now.W, gradient, step, accuracy, 8);
 }
 
-// A `trusted` step is so short that F cannot tell it from rounding.
+// A `trusted` step is so short that F cannot tell it from rounding; the slope of F still can.
 bool DualSolver::search_line(double alpha, double decrement, bool trusted) {
   misfit->transposed(step.data(), field_step.data());
   const double linear = dot(step, misfit->data) - alpha * dot(step, now.u), square = alpha * dot(step, step);
@@ -92,11 +92,13 @@ bool DualSolver::search_line(double alpha, double decrement, bool trusted) {
       continue;
     }
     const double change = trial.phi - now.phi + length * (linear + length * square / 2);
-    if (change <= -1e-2 * length * decrement || (trusted && change < 1e-9 * weight())) {
+    double slope = length * square - decrement;
+    for (std::size_t i = 0; trusted && i < field_step.size(); ++i) slope += field_step[i] * (now.x[i] - trial.x[i]);
+    if (trusted ? slope < 0.5 * decrement || decrement < 1e-20 * weight() : change <= -1e-2 * length * decrement) {
       std::swap(now, trial);
       return true;
     }
-    length *= std::clamp(length * decrement / (2 * (change + length * decrement)), 0.3, 0.6);
+    length *= trusted ? 0.5 : std::clamp(length * decrement / (2 * (change + length * decrement)), 0.3, 0.6);
   }
   return false;
 }

@@ -33,7 +33,7 @@ def _single(scan: Scan, decades: float, at_end: bool = False) -> Choice:
 def _crossing(
     scan: Scan, excess: Callable[[float], float], start: float, step: float = 0.5
 ) -> tuple[float, bool]:
-    """Walk from the decade `start` to where `excess`, which grows with α, is zero; True if the scan ends first."""
+    """Walk from the decade `start` to where `excess`, which grows with α, is zero; True if it never is."""
     here, value = start, excess(start)
     direction = -step if value > 0 else step
     while scan.lowest <= here + direction <= scan.highest + 1:
@@ -129,7 +129,7 @@ def bryan(scan: Scan) -> Choice:
 
 
 def _misfit_curve(scan: Scan, step: float) -> tuple[Array, Array, bool]:
-    """Return increasing decades and log χ², from well within the plateau to far up its slope.
+    """Return increasing decades and log χ², from well within the plateau to ten times its height.
 
     The third value says that χ² was still falling at the end of the scan.
     """
@@ -141,8 +141,8 @@ def _misfit_curve(scan: Scan, step: float) -> tuple[Array, Array, bool]:
     while (falling := log_chi2(low) - log_chi2(low - 1) > 0.02) and low - 1 > scan.lowest:
         low -= 1
     high = low
-    while high < scan.highest and log_chi2(high) < log_chi2(low) + 2.5:
-        high += 1
+    while high < scan.highest and log_chi2(high) < log_chi2(low) + 1:
+        high += 0.5
     decades = np.arange(low - 1, max(high, low + 1) + step / 2, step)
     return decades, np.array([log_chi2(x) for x in decades[::-1]])[::-1], falling
 

@@ -63,7 +63,7 @@ def matrix_function(function: Callable[[Array], Array], matrices: Array) -> Arra
 
 
 def triangular_factor(matrix: Array) -> Array:
-    """Return R of the QR decomposition of a real `matrix`; a tall one is taken in pieces that fit the cache."""
+    """Return R of A = QR for a real `matrix`; a tall one is taken in pieces that fit the cache."""
     rows, columns = matrix.shape
     if rows > max(2000, 4 * columns):
         return triangular_factor(

@@ -30,8 +30,8 @@ def construct(sigma: Gf, observed: Observation, options: Options, aux: str, cons
         raise InputError(f"the inversion method needs the weight 1, so norm={options.norm!r} cannot be given")
     if aux == "inversion" and not isinstance(mesh, ImFreq):
         raise InputError(
-            f"the inversion method needs Σ on Matsubara frequencies, not on {type(mesh).__name__}. If this is "
-            "a Green's function, use continue_gf; if it is Σ - Σ(∞), give aux='direct' and constant=Σ(∞)"
+            f"the inversion method needs Σ on Matsubara frequencies, not on {type(mesh).__name__}. If this "
+            "is a Green's function, use continue_gf; if it is Σ - Σ(∞), give aux='direct' and constant=Σ(∞)"
         )
     _refuse_acausal(observed)
     unit = np.eye(data.shape[1])

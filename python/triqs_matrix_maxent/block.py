@@ -1,6 +1,6 @@
 """The continuation of one block, from its checked data to its spectrum."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 
 import numpy as np
@@ -41,6 +41,20 @@ class Block:
     guide: "Block | None" = None
     doubts: list[Warning] = field(default_factory=list)
 
+    def repeats(self, other: "Block") -> bool:
+        """Whether `other` has the very same data and options, as the two spins of a paramagnet often do."""
+        own, theirs = self.observation, other.observation
+        return (
+            all(getattr(self.options, f.name) is getattr(other.options, f.name) for f in fields(Options))
+            and type(own.mesh) is type(theirs.mesh)
+            and all(
+                np.array_equal(value, vars(second)[name])
+                for first, second in ((own, theirs), (own.mesh, theirs.mesh))
+                for name, value in vars(first).items()
+                if name not in ("mesh", "basis")
+            )
+        )
+
 
 def continue_block(block: Block, ranks: int, speaks: bool) -> Job[Spectrum]:
     """Continue `block` with about this many `ranks`; only a process that `speaks` warns."""
@@ -73,6 +87,6 @@ def continue_block(block: Block, ranks: int, speaks: bool) -> Job[Spectrum]:
 
 
 def _implied_spectrum(direct: Spectrum, shift: Array, omega: Array) -> Array:
-    """Return the spectrum of (z + shift - direct(z))⁻¹, just far enough above the axis for the mesh to hold it."""
+    """Return the spectrum of (z + shift - direct(z))⁻¹, broadened just enough for the mesh."""
     z = omega + 0.25j * np.minimum(np.gradient(omega), 0.25 / direct.beta)
     return spectral_function(np.linalg.inv(z[:, None, None] * np.eye(len(shift)) + shift - direct(z)))

@@ -17,7 +17,7 @@ class Blur:
 
 
 def cell_starts(omega: Array, blur: Blur) -> Array:
-    """Return where each cell of the hidden spectrum starts: a run of points no wider than the blur can hide."""
+    """Return where each hidden cell starts: a run of points no wider than the blur can hide."""
     if blur.width == 0:
         return np.arange(len(omega))
     cells = np.cumsum(

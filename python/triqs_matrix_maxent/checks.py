@@ -50,8 +50,8 @@ def _require_hermitian(mesh: ImaginaryMesh, data: Array) -> None:
     if lasting > 0.15**2 * total and (lasting > chance or len(data) < 100):
         a, b = sorted(int(i) for i in np.unravel_index(np.abs(defect).argmax(), defect.shape)[1:])
         raise InputError(
-            f"the data is far from Hermitian: it misses {relation} by {np.sqrt(lasting / total):.0%} of its size, "
-            f"most in the element [{a}, {b}]"
+            f"the data is far from Hermitian: it misses {relation} by {np.sqrt(lasting / total):.0%} of its "
+            f"size, most in the element [{a}, {b}]"
         )
 
 

@@ -98,8 +98,14 @@ def _all_blocks(source: Any, options: Options, setup: _Setup, workers: Workers) 
         raise InputError("there are no blocks to continue")
     groups = degeneracy.groups_of(blocks, options.degenerate)
     work = [_set_up(group, blocks, options, setup, isinstance(gf, BlockGf)) for group in groups]
-    ranks = workers.ranks // len(groups)
-    solved = yield from jobs.together([continue_block(block, ranks, workers.rank == 0) for block in work])
+    distinct = [block for i, block in enumerate(work) if not any(map(block.repeats, work[:i]))]
+    ranks = workers.ranks // len(distinct)
+    spectra = yield from jobs.together(
+        [continue_block(block, ranks, workers.rank == 0) for block in distinct]
+    )
+    solved = [
+        next(s for s, other in zip(spectra, distinct, strict=True) if block.repeats(other)) for block in work
+    ]
     results = {}
     for group, block, spectrum in zip(groups, work, solved, strict=True):
         label = next(iter(group)) if isinstance(gf, BlockGf) else None

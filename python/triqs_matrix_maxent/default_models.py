@@ -31,7 +31,7 @@ def gaussian(problem: Problem, mean: float, deviation: float) -> Array:
 
 
 def given(model: Any, omega: Array, d: int, mesh_given: bool) -> Array:
-    """Check the user's array, function or earlier spectrum, and lift it to be positive definite everywhere."""
+    """Check the user's array, function or earlier spectrum, and make it positive definite."""
     if hasattr(model, "A"):
         columns = model.A.reshape(len(model.omega), -1).T
         values = np.stack([np.interp(omega, model.omega, x, 0, 0) for x in columns], 1).reshape(

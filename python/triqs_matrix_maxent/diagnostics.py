@@ -91,8 +91,8 @@ def _window(spectrum: "Spectrum") -> Iterator[Warning]:
     shares = edge_shares(omega, np.einsum("waa->w", spectrum.A).real * trapezoid_weights(omega))
     if shares.max() > 0.012:
         yield errors.WindowWarning(
-            f"{shares.max():.1%} of the weight lies within {np.ptp(omega) / 40:.2g} of the window's edge at ω = "
-            f"{omega[-shares.argmax()]:.3g}; widen it with omega=(lo, hi)"
+            f"{shares.max():.1%} of the weight lies within {np.ptp(omega) / 40:.2g} of the window's edge at "
+            f"ω = {omega[-shares.argmax()]:.3g}; widen it with omega=(lo, hi)"
         )
 
 
@@ -109,15 +109,16 @@ def _residuals(spectrum: "Spectrum") -> Iterator[Warning]:
     if rows.inflation > 4 and (rows.errors_given or scattered or relative > 1e-2):
         yield errors.ResidualWarning(
             f"no positive spectrum in this window fits the data within its errors, so the noise was raised "
-            f"{rows.inflation:.2g}-fold; look at the residuals, and check β, the window and the errors. An off-diagonal element has no positive spectrum: continue it within its matrix"
+            f"{rows.inflation:.2g}-fold; look at the residuals, and check β, the window and the errors. "
+            "An off-diagonal element on its own, or a Σ without them, may have no such spectrum"
         )
     elif isinstance(spectrum.settings["alpha"], str):
         best = [min(fit.scan.chi2.min() for fit in part.fits) for part in spectrum.parts]
         points = sum(part.fits[0].scan.problem.points.sum() for part in spectrum.parts)
         if sum(best) > 1.5 * points + 10 * np.sqrt(2 * points):
             yield errors.ResidualWarning(
-                f"χ² stays above {sum(best):.4g} where noise would give {points:.0f}, so the residuals are not noise; "
-                "look at them, and check the errors, β, the window and the blur"
+                f"χ² stays above {sum(best):.4g} where noise would give {points:.0f}, so the residuals are not "
+                "noise; look at them, and check the errors, β, the window and the blur"
             )
 
 

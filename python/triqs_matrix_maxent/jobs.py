@@ -5,6 +5,7 @@ The jobs of all blocks advance together, so the tasks of one stage are dealt out
 
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
 
@@ -44,15 +45,19 @@ def together(jobs: Sequence[Job[T]]) -> Job[list[T]]:
 def run(job: Job[T], workers: Workers, on_stage: Callable[[], object] = lambda: None) -> T:
     """Run the tasks of `job` on the `workers`, and what lies between its stages on every rank."""
 
-    def advance(values: Any) -> tuple[bool, Any]:
+    def advance(values: list[Any] | None) -> tuple[bool, Any]:
         try:
+            if values is None:
+                return False, next(job)
+            on_stage()
             return False, job.send(values)
         except StopIteration as end:
             return True, end.value
 
+    values = None
     with single_threaded_blas():
-        finished, outcome = workers.everywhere(lambda: advance(None))
-        while not finished:
+        while True:
+            finished, outcome = workers.everywhere(partial(advance, values))
+            if finished:
+                return outcome
             values = workers.map([task.run for task in outcome], [task.cost for task in outcome])
-            finished, outcome = workers.everywhere(lambda values=values: (on_stage(), advance(values))[1])  # type: ignore[misc]
-    return outcome

@@ -41,7 +41,7 @@ class CorrelatedNoise:
         self._last: tuple[Array, Array] | None = None
 
     def whiten(self, coordinates: Array, rows: Array) -> Array:
-        covariance = sum(self._covariance(c) for c in coordinates) / np.float64(len(coordinates))
+        covariance = np.asarray(sum(self._covariance(c) for c in coordinates)) / len(coordinates)
         if self._last is None or not np.allclose(covariance, self._last[0], rtol=1e-12, atol=0):
             # The rank is that of the correlations, whatever the range of the variances.
             deviation = np.sqrt(np.diag(covariance))
@@ -115,6 +115,7 @@ def checked_covariance(covariance: Array, size: int) -> Array:
     values = np.linalg.eigvalsh(symmetric)
     if values[-1] <= 0 or values[0] < -1e-8 * values[-1] or np.diag(symmetric).min() < 0:
         raise InputError(
-            f"covariance is not positive semidefinite: its eigenvalues run from {values[0]:.3g} to {values[-1]:.3g}"
+            "covariance is not positive semidefinite: "
+            f"its eigenvalues run from {values[0]:.3g} to {values[-1]:.3g}"
         )
     return symmetric

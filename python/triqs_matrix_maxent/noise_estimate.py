@@ -19,7 +19,7 @@ _BINS = 200
 class TimeLocalNoise:
     """Matsubara rows that, divided by `profile`, are independent after a Fourier transform to τ.
 
-    An error in the first or last time of a solver's G(τ) is a constant in the Hermitian part. It is left free.
+    An error in the first or last time of a solver's G(τ) is a constant in the Hermitian part, left free.
     """
 
     profile: Array

@@ -73,7 +73,7 @@ class Reducer:
                 np.sqrt(np.clip(1.5 * ratio - 2, 1, max(ratio, 1)))
             )  # twice the expected χ² is chance
             if trace.points > 2 * len(trace.data):
-                # The scatter was known and the misfit belies it. Only a part of such an error shows as misfit.
+                # The scatter was known and the misfit belies it. Only part of such an error shows so.
                 factor *= min(factor, 2)
             self.inflation = factor if factor > tolerated else 1.0
             if self.inflation == 1:

@@ -108,7 +108,9 @@ class Scan:
         )
         if start is None and alpha < self.grid(self.highest - 1.001):
             start = self.roughly(self.grid(np.floor(np.log10(alpha / self.grid(0)) + 1.001)))
-        solution = self._open()[1].solve(alpha, start and start.u, tolerance, tolerance <= _FOR_RULES)
+        solution = self._open()[1].solve(
+            alpha, start.u if start else None, tolerance, tolerance <= _FOR_RULES
+        )
         self.merge([solution])
         return solution
 

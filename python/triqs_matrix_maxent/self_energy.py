@@ -93,7 +93,7 @@ class SelfEnergy:
         )
 
     def quasiparticle_weight(self, step: float | None = None) -> tuple[Array, Array]:
-        """Return Z = (1 - ∂ Re Σ / ∂ω)⁻¹ and its standard error, each (d, d). It has a meaning in metals only.
+        """Return Z = (1 - ∂ Re Σ / ∂ω)⁻¹ and its standard error, each (d, d). It is meant for metals.
 
         The slope is taken between ω = ±`step`, by default the temperature.
         """

@@ -63,7 +63,8 @@ class Spectrum:
 
     def __repr__(self) -> str:
         d, omega = self.A.shape[1], self.omega
-        return f"<Spectrum {d}x{d} on [{omega[0]:.3g}, {omega[-1]:.3g}], {self.settings['method']}, alpha {self.alpha:.3g}>"
+        window = f"[{omega[0]:.3g}, {omega[-1]:.3g}]"
+        return f"<Spectrum {d}x{d} on {window}, {self.settings['method']}, alpha {self.alpha:.3g}>"
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "posterior"}

@@ -74,7 +74,7 @@ def solve_problem(
 
 
 def doubt(fits: list[Fit]) -> float:
-    """Return how poorly a few bands describe the data behind the `fits`, from 0 to 1; 1 if none were fitted."""
+    """Return how poorly a few bands describe the data of the `fits`, from 0 to 1; 1 if none were fitted."""
     smooth_share = sum(fit.share for fit in fits[len(fits) // 2 :]) if len(fits) > 1 else 1
     return float(np.clip((smooth_share - _SMOOTH[0]) / np.ptp(_SMOOTH), 0, 1))
 
@@ -88,7 +88,7 @@ def _best_evidence(fit: Fit) -> float:
 def _with_fitted_models(
     problem: Problem, trace: Problem, entropy: str, rough: Array, ranks: int
 ) -> Job[list[Fit]]:
-    """Average over default models of fitted bands, and as many fits from a Gaussian with its likeliest blurs."""
+    """Average over default models of fitted bands, and as many from a Gaussian with its best blurs."""
     mean, spread = default_models.moments(problem.omega, rough)
     blurs, tasks = blur_tasks(trace, rough)
     each = len(_DEVIATIONS) if len(problem.counts) <= _LARGE else 1

@@ -13,10 +13,14 @@ def _best_fit(kernel: Array, data: Array) -> tuple[Array, float]:
     return weights, float(np.sum((kernel @ weights - data) ** 2))
 
 
+def _freedom(data: Array, weights: Array) -> int:
+    return max(len(data) - int(np.count_nonzero(weights)), 1)
+
+
 def least_misfit(kernel: Array, data: Array) -> tuple[float, int, float]:
     """Return the lowest χ² of a non-negative spectrum, its degrees of freedom, and its total weight."""
     weights, chi2 = _best_fit(kernel, data)
-    return chi2, max(len(data) - np.count_nonzero(weights), 1), float(weights.sum())
+    return chi2, _freedom(data, weights), float(weights.sum())
 
 
 def find_window(omega: Array, kernel: Array, data: Array, beta: float) -> tuple[float, float]:
@@ -26,7 +30,7 @@ def find_window(omega: Array, kernel: Array, data: Array, beta: float) -> tuple[
     the outermost bands, so a margin is added for their flanks.
     """
     weights, chi2 = _best_fit(kernel, data)
-    allowed = chi2 + 25 * max(1, chi2 / max(len(data) - np.count_nonzero(weights), 1))
+    allowed = chi2 + 25 * max(1, chi2 / _freedom(data, weights))
     used = np.flatnonzero(weights)
     if not used.size:
         return -20 / beta, 20 / beta

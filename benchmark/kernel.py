@@ -1,0 +1,56 @@
+"""The rate of the hot kernel, which builds and factorises α + K W Kᵀ, against this machine's dgemm.
+
+Usage: OMP_NUM_THREADS=1 python benchmark/kernel.py
+"""
+
+import cProfile
+import pstats
+import timeit
+
+import numpy as np
+from problems import as_gf, random_case
+from scipy.linalg.blas import dgemm
+
+import triqs_matrix_maxent as mm
+from triqs_matrix_maxent import _core
+from triqs_matrix_maxent.coordinates import Basis
+from triqs_matrix_maxent.minimisers import ENTROPIES
+
+STAGES = {"prepare": "set-up", "fit": "fits of bands", "_evidence": "choice of blur", "solve": "α scans"}
+
+
+def best(call) -> float:
+    return min(timeit.repeat(call, number=1, repeat=5))
+
+
+def main() -> None:
+    rng, rows, n = np.random.default_rng(0), 16, 200
+    square = np.asfortranarray(rng.normal(size=(2000, 2000)))
+    peak = 2 * 2000**3 / best(lambda: dgemm(1.0, square, square)) / 1e9
+    print(f"dgemm: {peak:.1f} Gflop/s")
+    for d in (3, 5, 10, 14):
+        size, model = d * d * rows, np.tile(np.eye(d) / n, (n, 1, 1))
+        misfit = _core.Misfit(rng.normal(size=(size, n)), np.zeros(size), [rows] * d * d)
+        solver = _core.DualSolver(misfit, ENTROPIES["full_matrix"](Basis(d, True), model))
+        # The lower half of K W Kᵀ, its Cholesky factor, and the inverse of that.
+        rate = (size**2 * n + 2 * size**3 / 3) / best(lambda solver=solver: solver.evidence_terms(1.0)) / 1e9
+        print(f"complex {d}x{d}, {size} rows: {rate:.1f} Gflop/s, {rate / peak:.0%} of dgemm")
+    for d in (1, 3, 7):
+        G = as_gf(random_case(d))
+        with cProfile.Profile() as profile:
+            mm.continue_gf(G, threads=1)
+        stats = pstats.Stats(profile)
+        files = ("preparation.py", "bands.py", "strategy.py", "fits.py")
+        spent = {
+            STAGES[name]: row[3]
+            for (file, _, name), row in stats.stats.items()
+            if name in STAGES and file.endswith(files)
+        }
+        print(
+            f"complex {d}x{d}:",
+            ", ".join(f"{name} {seconds / stats.total_tt:.0%}" for name, seconds in spent.items()),
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+"""Build with: python -m sphinx -W doc doc/_build/html"""
+
+from pathlib import Path
+
+import triqs_matrix_maxent
+
+project = "triqs_matrix_maxent"
+release = triqs_matrix_maxent.__version__
+copyright = "the triqs_matrix_maxent authors; GPL-3.0-or-later"
+extensions = ["sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx.ext.doctest", "sphinx.ext.mathjax"]
+exclude_patterns = ["_build"]
+default_role = "literal"
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+napoleon_use_ivar = True
+html_theme = "nature"
+
+# The manual's code runs in a temporary folder with a copy of the example data.
+doctest_global_setup = f"""
+import os, shutil, tempfile
+_origin, _folder = os.getcwd(), tempfile.mkdtemp()
+shutil.copytree({str(Path(__file__).parents[1] / "example/data")!r}, os.path.join(_folder, "example/data"))
+os.chdir(_folder)
+"""
+doctest_global_cleanup = "os.chdir(_origin); shutil.rmtree(_folder)"
