@@ -36,10 +36,8 @@ def construct(sigma: Gf, observed: Observation, options: Options, aux: str, cons
     _refuse_acausal(observed)
     unit = np.eye(data.shape[1])
     if not isinstance(mesh, ImFreq):
-        return replace(
-            _direct(observed, options, 0 * unit),
-            constant=_given_constant(0 if constant is None else constant, unit),
-        )
+        C = _given_constant(0 if constant is None else constant, unit)
+        return replace(_direct(observed, options, 0 * unit, False), constant=C)
 
     doubts = list(_doubt_green_function(mesh.omega, data)) if constant is None else []
     infinity = _infinity(sigma, observed, options.particle_hole)
@@ -48,7 +46,7 @@ def construct(sigma: Gf, observed: Observation, options: Options, aux: str, cons
         np.abs(data - infinity).max() > 1e-9 * np.abs(infinity).max()
     )  # else "direct" has no spectrum
     if aux == "direct" and is_dynamic:
-        return replace(_direct(observed, options, C), doubts=doubts)
+        return replace(_direct(observed, options, C, constant is None), doubts=doubts)
     shifted = 1j * mesh.omega[:, None, None] * unit + C
     G = np.linalg.inv(shifted - data)
     bins = None if observed.bins is None else np.linalg.inv(shifted - observed.bins)
@@ -58,7 +56,7 @@ def construct(sigma: Gf, observed: Observation, options: Options, aux: str, cons
         and is_dynamic
         and _has_sharp_pole(mesh.omega, data - C)
     )
-    guide = _direct(observed, options, infinity) if guided else None
+    guide = _direct(observed, options, infinity, True) if guided else None
     return Block(
         replace(observed, data=G, bins=bins, gain=G),
         replace(options, norm=1.0),
@@ -69,10 +67,10 @@ def construct(sigma: Gf, observed: Observation, options: Options, aux: str, cons
     )
 
 
-def _direct(observed: Observation, options: Options, C: Array) -> Block:
-    shifted = replace(
-        observed, data=observed.data - C, bins=None if observed.bins is None else observed.bins - C
-    )
+def _direct(observed: Observation, options: Options, C: Array, is_estimate: bool) -> Block:
+    bins = None if observed.bins is None else observed.bins - C
+    free = is_estimate and not options.particle_hole
+    shifted = replace(observed, data=observed.data - C, bins=bins, free_constant=free)
     return Block(
         shifted, replace(options, norm=None) if isinstance(options.norm, str) else options, "direct", C
     )

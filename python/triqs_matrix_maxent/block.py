@@ -61,7 +61,7 @@ def continue_block(block: Block, ranks: int, speaks: bool) -> Job[Spectrum]:
     observation, options = block.observation, block.options
     if block.guide is not None:
         direct = yield from continue_block(block.guide, ranks, speaks)
-        shift = np.asarray(block.constant) - block.guide.constant
+        shift = np.asarray(block.constant) - block.guide.constant - direct.offset
         options = replace(options, default_model=partial(_implied_spectrum, direct, shift), preblur=0)
     (prepared,) = yield [Task(partial(prepare, observation, options), observation.data.size)]
     size, is_complex = max((len(orbitals), is_complex) for orbitals, is_complex, _ in prepared.groups)

@@ -15,8 +15,10 @@ from .gf import BlockGf, BlockName, Gf
 from .meshes import ImFreq
 from .observation import Observation, observe
 from .options import Options
+from .orientation import Orientation
 from .parallel import Workers
 from .self_energy import SelfEnergy
+from .spectrum import Spectrum
 
 logger = logging.getLogger(__name__)
 
@@ -103,36 +105,25 @@ def _all_blocks(source: Any, options: Options, setup: _Setup, workers: Workers) 
     spectra = yield from jobs.together(
         [continue_block(block, ranks, workers.rank == 0) for block in distinct]
     )
-    solved = [
-        next(s for s, other in zip(spectra, distinct, strict=True) if block.repeats(other)) for block in work
-    ]
     results = {}
-    for group, block, spectrum in zip(groups, work, solved, strict=True):
+    for group, block in zip(groups, work, strict=True):
+        spectrum = next(s for s, solved in zip(spectra, distinct, strict=True) if block.repeats(solved))
         label = next(iter(group)) if isinstance(gf, BlockGf) else None
         doubts = [*block.doubts, *diagnostics.doubts(spectrum)]
-        spectrum = replace(spectrum, warnings=diagnostics.as_text(doubts))
         if workers.rank == 0:
             diagnostics.emit(doubts, label)
-        logger.info(
-            "%s %r, noise %.2g, χ²/N %.3f",
-            label or "G",
-            spectrum,
-            spectrum.noise,
-            spectrum.chi2 / spectrum.n_data,
-        )
+        logger.info("%s %r, noise %.2g", label or "G", spectrum, spectrum.noise)
+        spectrum = replace(spectrum, warnings=diagnostics.as_text(doubts))
         for name, orientation in group.items():
-            own = replace(
-                spectrum,
-                A=orientation.apply(spectrum.A),
-                orientation=orientation,
-                scalar=blocks[name].data.ndim == 1,
-            )
-            results[name] = (
-                own
-                if block.constant is None
-                else SelfEnergy(own, block.aux, orientation.apply(block.constant))
-            )
+            results[name] = _result(block, replace(spectrum, scalar=blocks[name].data.ndim == 1), orientation)
     return BlockResult({name: results[name] for name in blocks}) if isinstance(gf, BlockGf) else results[""]
+
+
+def _result(block: Block, spectrum: Spectrum, orientation: Orientation) -> Spectrum | SelfEnergy:
+    turned = replace(spectrum, A=orientation.apply(spectrum.A), orientation=orientation)
+    return (
+        turned if block.constant is None else SelfEnergy(turned, block.aux, orientation.apply(block.constant))
+    )
 
 
 def _of_block(value: Any, name: BlockName, option: str) -> Any:

@@ -65,11 +65,13 @@ def _alpha_range(spectrum: "Spectrum") -> Iterator[Warning]:
 
 def _noise(spectrum: "Spectrum") -> Iterator[Warning]:
     rows, d = spectrum.rows, spectrum.A.shape[1]
-    scatter = np.mean((rows.values - rows.columns @ (rows.coefficients @ spectrum._weights))[:, :d] ** 2)
-    size = np.mean(rows.values[:, :d] ** 2)
-    if scatter > 0.25 * size and spectrum.chi2 < 3 * spectrum.n_data:
+    first = slice(20 if rows.label == "ωₙ" else None)  # high frequencies may well be all noise, as on Σ
+    share = np.linalg.norm(rows.misfit(spectrum.coordinates)[first, :d]) / np.linalg.norm(
+        rows.values[first, :d]
+    )
+    if share > 0.5 and spectrum.chi2 < 3 * spectrum.n_data:
         yield errors.NoisyDataWarning(
-            f"noise makes up {np.sqrt(min(scatter / size, 1)):.0%} of the data, so the spectrum is mostly "
+            f"noise makes up {min(float(share), 1):.0%} of the data, so the spectrum is mostly "
             "the default model; measure for longer"
         )
 
@@ -100,12 +102,10 @@ def _residuals(spectrum: "Spectrum") -> Iterator[Warning]:
     rows = spectrum.rows
     relative = spectrum.noise / np.abs(rows.values).max()
     # Filtered or noiseless data has no scatter to go by, so raising its noise is no surprise.
-    scatter = np.diff(
-        rows.residuals(spectrum._weights)[:: 1 + (rows.axis[0] == rows.axis[1])], 4, axis=0
-    ) / np.sqrt(70)
-    scattered = (
-        scatter.size > 64 and np.std(scatter) * rows.inflation > 0.1 and relative / rows.inflation > 1e-5
-    )
+    same_kind = 1 + (rows.axis[0] == rows.axis[1])  # Matsubara rows alternate
+    scatter = np.diff(rows.misfit(spectrum.coordinates)[::same_kind], 4, axis=0) / np.sqrt(70)
+    expected = spectrum.noise / rows.inflation
+    scattered = scatter.size > 64 and np.std(scatter) > 0.1 * expected and relative / rows.inflation > 1e-5
     if rows.inflation > 4 and (rows.errors_given or scattered or relative > 1e-2):
         yield errors.ResidualWarning(
             f"no positive spectrum in this window fits the data within its errors, so the noise was raised "
@@ -117,8 +117,8 @@ def _residuals(spectrum: "Spectrum") -> Iterator[Warning]:
         points = sum(part.fits[0].scan.problem.points.sum() for part in spectrum.parts)
         if sum(best) > 1.5 * points + 10 * np.sqrt(2 * points):
             yield errors.ResidualWarning(
-                f"χ² stays above {sum(best):.4g} where noise would give {points:.0f}, so the residuals are not "
-                "noise; look at them, and check the errors, β, the window and the blur"
+                f"χ² stays above {sum(best):.4g} where noise would give {points:.0f}, so the residuals are "
+                "not noise; look at them, and check the errors, β, the window and the blur"
             )
 
 

@@ -34,7 +34,8 @@ class Observation:
     """Checked data (n, d, d) and whatever is known of its errors.
 
     Matsubara data is folded onto the frequencies n >= 0 and ends where a fitted tail starts. `gain`
-    (n, d, d) says that the errors are those of a quantity X with δ(data) = gain δX gain.
+    (n, d, d) says that the errors are those of a quantity X with δ(data) = gain δX gain. With
+    `free_constant`, the data is known only up to a Hermitian constant.
     """
 
     mesh: ImaginaryMesh
@@ -43,6 +44,7 @@ class Observation:
     covariance: Array | None = None
     bins: Array | None = None
     gain: Array | None = None
+    free_constant: bool = False
 
     @property
     def errors_given(self) -> bool:

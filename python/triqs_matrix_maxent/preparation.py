@@ -1,6 +1,7 @@
 """Builds the problem of one block: noise, window, mesh, sum rule and singular value decomposition."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -62,10 +63,12 @@ def prepare(observation: Observation, options: Options) -> Prepared:
     survey = survey_frequencies(beta, measurement.reach, 0.16)
     wide = kernel.at_points(survey)
     noise = observation.noise(measurement, basis, kernel.columns, wide[:, ::2])
-    rows = [whiten(noise, kernel.columns, values, np.array([c])) for c in range(len(basis))]
+    free = (np.arange(len(values)) % 2 == 0) * float(observation.free_constant)  # the Hermitian rows
+    whitened = partial(whiten, noise, kernel.columns, values, free)
+    rows = [whitened(np.array([c])) for c in range(len(basis))]
     if not given:  # the estimate errs on the large side, on purpose
         rows = [replace(row, points=min(row.points, row.offset + len(row.data))) for row in rows]
-    trace = rows[0] if d == 1 else whiten(noise, kernel.columns, values, np.arange(d))
+    trace = rows[0] if d == 1 else whitened(np.arange(d))
 
     def reducer_on(mesh: Array) -> Reducer:
         tolerated = 1 if not given else _TOLERATED if options.alpha == "auto" else np.inf
@@ -83,7 +86,7 @@ def prepare(observation: Observation, options: Options) -> Prepared:
     weight, normalised = _weight(options, measurement, estimate, is_unit)
 
     def scalar_problem(orbitals: Array) -> Problem:
-        mean = trace if len(orbitals) == d else whiten(noise, kernel.columns, values, orbitals)
+        mean = trace if len(orbitals) == d else whitened(orbitals)
         return reducer.scalar_problem(mean, np.diag(weight).real[orbitals].mean(), normalised)
 
     problem = reducer.problem(rows, basis, weight if basis.is_complex else weight.real, normalised)
@@ -99,6 +102,7 @@ def prepare(observation: Observation, options: Options) -> Prepared:
         deviations=reducer.inflation * noise.deviations(),
         columns=kernel.columns,
         coefficients=reducer.hats,
+        free=free,
         sign=sign,
         errors_given=given,
         inflation=reducer.inflation,

@@ -24,12 +24,17 @@ class Whitened:
     points: float
 
 
-def whiten(noise: Noise, columns: Array, values: Array, coordinates: Array) -> Whitened:
-    """Whiten the mean of these `coordinates` of `values`, and keep what lies in the span of `columns`."""
-    whitened = noise.whiten(coordinates, np.column_stack([columns, values[:, coordinates].mean(1)]))
-    points, rank = len(whitened), columns.shape[1]
-    r = triangular_factor(whitened)
-    return Whitened(r[:rank, :rank], r[:rank, rank], float(np.sum(r[rank:, rank] ** 2)), points)
+def whiten(noise: Noise, columns: Array, values: Array, free: Array, coordinates: Array) -> Whitened:
+    """Whiten the mean of these `coordinates` of `values`, and keep what lies in the span of `columns`.
+
+    Any multiple of `free` (rows,) may have been added to the values.
+    """
+    whitened = noise.whiten(coordinates, np.column_stack([free, columns, values[:, coordinates].mean(1)]))
+    is_free = int(np.linalg.norm(whitened[:, 0]) > 1e-9 * np.linalg.norm(whitened[:, 1]))
+    r, rank = triangular_factor(whitened[:, 1 - is_free :])[is_free:, is_free:], columns.shape[1]
+    return Whitened(
+        r[:rank, :rank], r[:rank, rank], float(np.sum(r[rank:, rank] ** 2)), len(whitened) - is_free
+    )
 
 
 class Reducer:

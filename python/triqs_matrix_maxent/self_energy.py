@@ -24,7 +24,7 @@ class SelfEnergy:
     aux
         "inversion", for G_aux = (z + C - Σ)⁻¹, or "direct", for G_aux = Σ - C.
     constant : (d, d)
-        C.
+        C. If the direct construction estimated it, `infinity` is the value that the fit refined it to.
     """
 
     auxiliary: Spectrum
@@ -54,7 +54,7 @@ class SelfEnergy:
         points = upper_half_plane(z)
         G = self.auxiliary(points)
         if self.aux == "direct":
-            return self.constant + G
+            return self.infinity + G
         singular = np.linalg.slogdet(G)[0] == 0
         if singular.any():  # z is exactly on a pole of Σ
             G[singular] = self.auxiliary(points[singular] + 1e-12j * np.ptp(self.omega))
@@ -72,7 +72,7 @@ class SelfEnergy:
     def infinity(self) -> Array:
         """Σ(∞), (d, d)."""
         if self.aux == "direct":
-            return self.constant
+            return self.constant + self.auxiliary.offset
         steps = np.diff(self.omega) ** 2
         moment = self.omega * trapezoid_weights(self.omega) + (np.append(steps, 0) - np.append(0, steps)) / 6
         return self.constant + np.tensordot(moment, self.auxiliary.A, 1)

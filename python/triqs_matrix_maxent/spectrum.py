@@ -175,7 +175,7 @@ class Spectrum:
     @property
     def chi2(self) -> float:
         """The misfit of A, to be compared with `n_data`."""
-        return self.problem.chi2(self._weights)
+        return self.problem.chi2(self.coordinates)
 
     @property
     def n_data(self) -> int:
@@ -191,7 +191,7 @@ class Spectrum:
     def residuals(self) -> Array:
         """Data minus fit in units of the noise, (n, d, d), at the points `residual_axis`."""
         basis = self.problem.basis
-        return basis.matrices(self.rows.residuals(self._weights) / np.abs(basis.phases))
+        return basis.matrices(self.rows.residuals(self.coordinates) / np.abs(basis.phases))
 
     @property
     def residual_axis(self) -> Array:
@@ -203,11 +203,17 @@ class Spectrum:
         return self.rows.label
 
     @property
-    def _weights(self) -> Array:
+    def coordinates(self) -> Array:
+        """A Δω in the coordinates (n_omega, m) of `problem`."""
         return (
             self.problem.basis.coordinates(self.orientation.undo(self.A))
             * trapezoid_weights(self.omega)[:, None]
         )
+
+    @property
+    def offset(self) -> Array:
+        """The constant (d, d) that the data holds besides G, if one was left free; else zero."""
+        return self.orientation.apply(self.problem.basis.matrices(self.rows.constant(self.coordinates)))
 
     def __reduce_to_dict__(self) -> dict[str, Any]:
         return result_format.pack_spectrum(self)

@@ -66,7 +66,7 @@ def test_quasiparticle_weight_and_its_error(sigma):
     slope = (exact.cauchy(A, np.array([0.05 + 0.02j])) - exact.cauchy(A, np.array([-0.05 + 0.02j])))[0] / 0.1
     truth = np.linalg.inv(np.eye(2) - (slope + slope.conj().T) / 2)
     value, error = sigma.quasiparticle_weight()
-    assert np.all(np.abs(value - truth) < 3 * error + 2e-3) and error.max() < 0.1
+    assert np.all(np.abs(value - truth) < 3 * error + 2e-3) and error.max() < 0.25 * np.diag(truth).real.min()
 
 
 def test_samples_are_causal_fit_the_data_and_scatter_as_the_errors_say(sigma):
