@@ -16,28 +16,33 @@ using ConstArray = Eigen::Map<const ArrayXd>;
 using ConstVector = Eigen::Map<const VectorXd>;
 
 // Standard deviations of the priors. The width is expected to be a fifth of the distance from zero.
-constexpr double weight_prior = 0.25, centre_prior = 1.5, width_prior = 0.6, shape_prior = 0.6;
+constexpr double weight_prior = 0.25, centre_prior = 1.5, width_prior = 0.6, shape_prior = 1;
+constexpr double edge = 0.1; // the softness of a band's edge, which keeps the fit smooth on a mesh
 constexpr double ridge = 1 / (weight_prior * weight_prior);
 
 // Columns: the k profiles, then their derivatives by the 3 k parameters.
 MatrixXd profiles(const ConstArray &omega, const ConstArray &steps, const Values &parameters) {
   const int k = static_cast<int>(parameters.size()) / 3;
   MatrixXd result(omega.size(), 4 * k);
-  ArrayXd x, square, logarithm, depth, profile;
+  ArrayXd x, inside, decay, positive, logarithm, rate, profile;
+  const double at_centre = 1 / edge + std::log1p(std::exp(-1 / edge));
   for (int band = 0; band < k; ++band) {
-    const double width = 1.5 * std::exp(parameters[k + band]), bend = std::tanh(parameters[2 * k + band]);
-    const double power = 2 * std::exp(0.7 * bend);
+    const double bend = std::tanh(parameters[2 * k + band]), raw = 0.7 + 1.5 * bend;
+    const double s = std::abs(raw) < 1e-4 ? 1e-4 : raw, width = std::exp(parameters[k + band] + 0.35 * s);
     x = (omega - parameters[band]) / width;
-    square = x.square() + 1e-12;
-    logarithm = power / 2 * square.log();
-    depth = logarithm.min(5.0).exp();
-    profile = (-depth).exp() * steps;
+    // The bracket is cut off at zero by the smooth edge * log(1 + exp(bracket / edge)).
+    inside = ((1 - s / 2 * x.square()) / edge).max(-300.0);
+    decay = (-inside.abs().min(300.0)).exp();
+    positive = inside.max(0.0) + (decay < 1e-8).select(decay, (1 + decay).log());
+    logarithm = (positive / at_centre).log() / s;
+    profile = logarithm.max(-150.0).exp() * steps;
     profile /= profile.sum();
-    depth *= profile;
+    rate = (inside > 0).select(1, decay) / ((1 + decay) * positive * edge) * x; // -d logarithm / dx
     result.col(band) = profile;
-    result.col(k + band) = depth * x / square * (power / width);
-    result.col(2 * k + band) = depth * power;
-    result.col(3 * k + band) = depth * logarithm * (0.7 * (bend * bend - 1));
+    result.col(k + band) = profile * rate / width;
+    result.col(2 * k + band) = profile * rate * x;
+    result.col(3 * k + band) =
+        profile * (rate * x * (0.35 - 0.5 / s) - logarithm / s) * (1.5 * (1 - bend * bend));
     for (int slope = k + band; slope < 4 * k; slope += k)
       result.col(slope) -= profile.matrix() * result.col(slope).sum();
   }

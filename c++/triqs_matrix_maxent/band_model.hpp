@@ -5,9 +5,9 @@
 
 namespace triqs_matrix_maxent {
 
-/// Band k has the profile exp(-|x|^p), x = (omega - centre) / (1.5 width), and a weight in each coordinate.
-/// Its parameters are the centre, log width and a shape t with p = 2 exp(0.7 tanh t): from 1, a peak with
-/// long tails, through 2, a Gaussian, to 4, a band with edges. They are stored as (3, k), row-major.
+/// A band has the profile (1 - s x^2 / 2)^(1/s) and a weight in each coordinate: a Lorentzian for s = -1, a
+/// Gaussian for s = 0 and a semicircle for s = 2. Its parameters are the centre, the logarithm of a width
+/// that is about the standard deviation, and a shape t with s = 0.7 + 1.5 tanh t; they are stored as (3, k).
 ///
 /// The weights are linear and are solved for at every step (variable projection). All priors are Gaussian.
 class BandModel {

@@ -93,8 +93,10 @@ bool DualSolver::search_line(double alpha, double decrement, bool trusted) {
     }
     const double change = trial.phi - now.phi + length * (linear + length * square / 2);
     double slope = length * square - decrement;
-    for (std::size_t i = 0; trusted && i < field_step.size(); ++i) slope += field_step[i] * (now.x[i] - trial.x[i]);
-    if (trusted ? slope < 0.5 * decrement || decrement < 1e-20 * weight() : change <= -1e-2 * length * decrement) {
+    for (std::size_t i = 0; trusted && i < field_step.size(); ++i)
+      slope += field_step[i] * (now.x[i] - trial.x[i]);
+    if (trusted ? slope < 0.5 * decrement || decrement < 1e-20 * weight()
+                : change <= -1e-2 * length * decrement) {
       std::swap(now, trial);
       return true;
     }
@@ -113,12 +115,15 @@ Outcome DualSolver::minimise(double alpha, double tolerance, int max_steps) {
     find_step(alpha, relative);
     const double decrement = dot(gradient, step);
     relative = std::abs(decrement) / weight();
+    const double square = tolerance * tolerance;
+    outcome.converged = relative < square && gap < std::max(20 * square, 1e-7) * Q;
+    if (outcome.converged) break;
     // Very precise data leaves a gap of rounding errors, which further steps do not close.
     const bool stalled = relative < 1e-13 && gap > last_gap / 2;
-    outcome.converged =
-        stalled ? gap < 1e-2 * Q : relative < tolerance * tolerance && gap < tolerance * tolerance * 20 * Q;
-    if (outcome.converged || stalled || outcome.steps == max_steps) break;
-    if (!search_line(alpha, decrement, relative < 1e-9)) break;
+    if (stalled || outcome.steps == max_steps || !search_line(alpha, decrement, relative < 1e-9)) {
+      outcome.converged = relative < std::max(square, 1e-9) && gap < 1e-2 * Q;
+      break;
+    }
     last_gap = relative < 1e-13 ? gap : INFINITY;
   }
   return outcome;

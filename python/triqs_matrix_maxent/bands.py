@@ -12,10 +12,13 @@ import numpy as np
 from . import _core
 from .arrays import Array, matrix_function, trapezoid_weights
 from .default_models import moments
+from .frequencies import edge_shares
 from .problem import Problem
 
 MOST_BANDS = 6
 _NEGATIVE = 0.02  # the negative weight of a band that counts as one standard deviation
+_AT_EDGE = 0.002  # likewise, the share of the weight at an edge of the window
+_SHAPES = (-0.3, 0.8)  # where the two starts begin: nearly a Gaussian, and nearly a semicircle
 _TEMPERING = 0.25  # of the log evidence, when fits are averaged: Laplace's estimate of it is rough
 
 
@@ -66,8 +69,10 @@ class BandFitter:
         matrices = self._basis.matrices(state.weights.reshape(-1, count).T)
         negative = np.sum(np.minimum(np.linalg.eigvalsh(matrices), 0) ** 2) / _NEGATIVE**2
         positive = matrix_function(lambda x: np.maximum(x, 0), matrices) * self._scale
+        profiles = state.profiles.reshape(count, -1).T
+        edges = edge_shares(self._omega, profiles @ np.einsum("kaa->k", positive).real + 1e-300)
         return Bands(
-            state.profiles.reshape(count, -1).T, positive, occam - (state.chi2 + negative) / 2, occam
+            profiles, positive, occam - (state.chi2 + negative + edges @ edges / _AT_EDGE**2) / 2, occam
         )
 
     def _clusters(self, count: int) -> Array:
@@ -81,13 +86,15 @@ class BandFitter:
             square = (omega - centre) ** 2
             variance = ((square + floor) * share).sum(0) / weight
             share = weight / np.sqrt(variance) * np.exp(-np.minimum(square / (2 * variance), 200))
-        return np.array([centre, np.log(variance) / 2, np.zeros(count)])
+        return np.array([centre, np.log(variance) / 2, np.full(count, _SHAPES[0])])
 
     def _quantiles(self, count: int) -> Array:
         centre = np.interp(
             0.02 + 0.96 * (np.arange(count) + 0.5) / count, np.cumsum(self._pilot), self._omega
         )
-        return np.array([centre, np.log(0.2 * np.hypot(centre, 0.3 * self._spread)), np.zeros(count)])
+        return np.array(
+            [centre, np.log(0.2 * np.hypot(centre, 0.3 * self._spread)), np.full(count, _SHAPES[1])]
+        )
 
 
 def average(fits: list[Bands], omega: Array) -> tuple[Array, float]:
