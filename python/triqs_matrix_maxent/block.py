@@ -67,7 +67,7 @@ def continue_block(block: Block, ranks: int, speaks: bool) -> Job[Spectrum]:
     size, is_complex = max((len(orbitals), is_complex) for orbitals, is_complex, _ in prepared.groups)
     if speaks and options.method == "full_matrix" and size**2 * (1 + is_complex) > 2 * _LONG_RUN:
         message = (
-            f"a {size}×{size} block takes minutes on one core; method='quantum' is faster, and MPI helps"
+            f"a {size}×{size} block can take minutes on one core; method='quantum' is faster, and MPI helps"
         )
         diagnostics.emit([LongRunWarning(message)])
     parts = yield from solve_block(prepared, options, ranks)

@@ -33,12 +33,15 @@ _LINEAR_SAMPLES = 256
 class Posterior:
     """The posterior around the spectrum `A` (n, d, d) of `problem`.
 
-    `doubt`, from 0 to 1, says how poorly a few bands describe the data.
+    `doubt`, from 0 to 1, says how poorly a few bands describe the data. With `symmetric`,
+    particle-hole symmetry is imposed.
     """
 
-    def __init__(self, problem: Problem, A: Array, orientation: Orientation, doubt: float) -> None:
+    def __init__(
+        self, problem: Problem, A: Array, orientation: Orientation, doubt: float, symmetric: bool
+    ) -> None:
         self._problem, self._basis, self._orientation = problem, problem.basis, orientation
-        A = orientation.undo(A)
+        A, self._symmetric = orientation.undo(A), symmetric
         self._steps = trapezoid_weights(problem.omega)[:, None, None]
         A = A if problem.is_complex else A.real
         self._weights = self._basis.coordinates(A * self._steps)
@@ -103,6 +106,9 @@ class Posterior:
         if np.iscomplexobj(functionals):
             return self.changes(functionals.real) + 1j * self.changes(functionals.imag)
         coordinates = np.tensordot(functionals, self.deviations, 1).swapaxes(1, 2)
+        if self._symmetric:
+            mirrored = np.tensordot(functionals[:, ::-1], self.deviations, 1).swapaxes(1, 2)
+            coordinates = (coordinates + mirrored * np.where(self._basis.phases.imag, -1, 1)) / 2
         return self._orientation.apply(self._basis.matrices(coordinates))
 
     def errors(self, functionals: Array) -> Array:

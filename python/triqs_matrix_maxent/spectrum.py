@@ -108,7 +108,9 @@ class Spectrum:
 
     @cached_property
     def posterior(self) -> Posterior:
-        return Posterior(self.problem, self.A, self.orientation, doubt(self.parts[0].fits))
+        return Posterior(
+            self.problem, self.A, self.orientation, doubt(self.parts[0].fits), self.settings["particle_hole"]
+        )
 
     def weight(self, lo: float = -np.inf, hi: float = np.inf) -> tuple[Array, Array]:
         """Return the integral of A from `lo` to `hi` and its standard error, each (d, d)."""

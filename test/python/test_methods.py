@@ -172,6 +172,7 @@ def test_particle_hole_symmetry():
     assert np.allclose(result.A, result.A[::-1].swapaxes(1, 2)) and np.allclose(
         result.omega, -result.omega[::-1]
     )
+    assert np.diag(result.weight(0, np.inf)[1]).max() < 1e-4
     assert exact.distance(result, symmetric) < 0.2 and result.chi2 < 1.2 * result.n_data
 
 
