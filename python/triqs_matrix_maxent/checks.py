@@ -57,9 +57,10 @@ def _require_hermitian(mesh: ImaginaryMesh, data: Array) -> None:
 
 def has_opposite_sign(measurement: Measurement) -> bool:
     """Whether the diagonal has the sign of a negative spectrum."""
-    rows = np.arange(len(measurement.values))
-    omega = np.array([-30, -3, 3, 30]) / measurement.mesh.beta
-    return bool(measurement.kernel(omega, rows).sum(1) @ np.einsum("naa->n", measurement.values).real < 0)
+    # The noise of Σ grows with frequency until it drowns the signal, so only the first frequencies vote.
+    values = measurement.values[: 12 if isinstance(measurement.mesh, ImFreq) else None]
+    kernel = measurement.kernel(np.array([-30, -3, 3, 30]) / measurement.mesh.beta, np.arange(len(values)))
+    return bool(kernel.sum(1) @ np.einsum("naa->n", values).real < 0)
 
 
 def refuse_self_energy(omega: Array, values: Array) -> None:

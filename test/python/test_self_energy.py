@@ -44,6 +44,13 @@ def test_sigma_follows_its_tail_outside_the_window(sigma):
     assert np.allclose(sigma(np.array([1e7]))[0], sigma.infinity, atol=1e-5)
 
 
+@pytest.mark.parametrize("aux", ["inversion", "direct"])
+def test_sigma_whose_high_frequencies_are_all_noise(aux):
+    density = 2 * exact.spectrum(1, bands=((-3, 1),))
+    result = mm.continue_sigma(exact.dyson_sigma(density, 1.0, beta=3, noise=3e-4, seed=34), aux=aux)
+    assert np.allclose(result([2j]), 1 + exact.cauchy(density, np.array([2j])), atol=0.02)
+
+
 def test_level_noise_on_sigma():
     omega_n = exact.matsubara(20, 300)
     values = HARTREE + exact.cauchy(A, 1j * omega_n) + 1e-5 * exact.white((300, 2, 2), True, 0)
