@@ -65,7 +65,7 @@ def _alpha_range(spectrum: "Spectrum") -> Iterator[Warning]:
 
 def _noise(spectrum: "Spectrum") -> Iterator[Warning]:
     rows, d = spectrum.rows, spectrum.A.shape[1]
-    first = slice(20 if rows.label == "ωₙ" else None)  # high frequencies may well be all noise, as on Σ
+    first = slice(12 if rows.label == "ωₙ" else None)  # high frequencies may well be all noise, as on Σ
     share = np.linalg.norm(rows.misfit(spectrum.coordinates)[first, :d]) / np.linalg.norm(
         rows.values[first, :d]
     )

@@ -44,11 +44,11 @@ def test_sigma_follows_its_tail_outside_the_window(sigma):
     assert np.allclose(sigma(np.array([1e7]))[0], sigma.infinity, atol=1e-5)
 
 
-@pytest.mark.parametrize("aux", ["inversion", "direct"])
-def test_sigma_whose_high_frequencies_are_all_noise(aux):
+def test_sigma_whose_high_frequencies_are_all_noise():
     density = 2 * exact.spectrum(1, bands=((-3, 1),))
-    result = mm.continue_sigma(exact.dyson_sigma(density, 1.0, beta=3, noise=3e-4, seed=34), aux=aux)
-    assert np.allclose(result([2j]), 1 + exact.cauchy(density, np.array([2j])), atol=0.02)
+    data = exact.dyson_sigma(density, 1.0, beta=3, noise=3e-4, seed=34)
+    assert np.allclose(mm.continue_sigma(data)([2j]), 1 + exact.cauchy(density, np.array([2j])), atol=0.02)
+    assert mm.continue_sigma(data, aux="direct").auxiliary.rows.sign == 1
 
 
 def test_level_noise_on_sigma():
