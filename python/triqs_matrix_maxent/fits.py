@@ -58,9 +58,10 @@ def solve(scan: Scan, alpha: str | float) -> Fit:
 
 
 def _solve_ahead(scan: Scan, decades: Array) -> list[Solution]:
-    solutions = [scan.at(scan.grid(x)) for x in decades]
+    for x in decades:
+        scan.at(scan.grid(x))
     scan.close()
-    return [*scan.solutions, *solutions]
+    return scan.solutions
 
 
 def solve_all(scans: list[Scan], alpha: str | float, ranks: int) -> Job[list[Fit]]:
