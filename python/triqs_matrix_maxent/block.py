@@ -8,7 +8,7 @@ import numpy as np
 from . import diagnostics
 from .arrays import Array, spectral_function
 from .errors import LongRunWarning
-from .jobs import Job, Task
+from .jobs import Job
 from .methods import solve_block
 from .observation import Observation
 from .options import Options
@@ -63,7 +63,7 @@ def continue_block(block: Block, ranks: int, speaks: bool) -> Job[Spectrum]:
         direct = yield from continue_block(block.guide, ranks, speaks)
         shift = np.asarray(block.constant) - block.guide.constant - direct.offset
         options = replace(options, default_model=partial(_implied_spectrum, direct, shift), preblur=0)
-    (prepared,) = yield [Task(partial(prepare, observation, options), observation.data.size)]
+    prepared = yield from prepare(observation, options)
     size, is_complex = max((len(orbitals), is_complex) for orbitals, is_complex, _ in prepared.groups)
     if speaks and options.method == "full_matrix" and size**2 * (1 + is_complex) > 2 * _LONG_RUN:
         message = (

@@ -23,7 +23,7 @@ from .spectrum import Spectrum
 logger = logging.getLogger(__name__)
 
 _PER_BLOCK = ("error", "covariance", "bins", "default_model", "norm")
-_STAGES = 4  # of a run at default settings
+_STAGES = 6  # of a run at default settings
 
 
 def continue_gf(G: Any, **options: Any) -> Any:

@@ -64,8 +64,8 @@ def _solve_ahead(scan: Scan, decades: Array) -> list[Solution]:
     return scan.solutions
 
 
-def solve_all(scans: list[Scan], alpha: str | float, ranks: int) -> Job[list[Fit]]:
-    """Solve the `scans`, each as one task.
+def solve_all(scans: list[Scan], alpha: str | float, ranks: int, effort: float = 1.0) -> Job[list[Fit]]:
+    """Solve the `scans`, each as one task; `effort` scales the estimate of their cost.
 
     With `ranks` to spare, each scan's likely range of α is first cut into runs of neighbours, so that warm
     starts stay useful. The rule then finds most of what it asks for solved.
@@ -81,9 +81,9 @@ def solve_all(scans: list[Scan], alpha: str | float, ranks: int) -> Job[list[Fit
                 tasks.append(Task(partial(_solve_ahead, replace(scan, solutions=list(scan.solutions)), run)))
         for scan, solutions in zip(owners, (yield tasks), strict=True):
             scan.merge(solutions)
-    return (yield [Task(partial(solve, scan, alpha), _cost(scan)) for scan in scans])
+    return (yield [Task(partial(solve, scan, alpha), effort * _cost(scan)) for scan in scans])
 
 
 def _cost(scan: Scan) -> float:
     cells = len(cell_starts(scan.problem.omega, scan.blur))
-    return float(cells * len(scan.problem.counts) ** 2)
+    return float((cells + 100) * len(scan.problem.counts) ** 2)

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for libraries)
 from threadpoolctl import ThreadpoolController
 
+from .dealing import claimed, dearest_first
 from .errors import InputError, InputTypeError
 
 T = TypeVar("T")
@@ -83,37 +84,32 @@ class Workers:
     def map(self, tasks: Sequence[Callable[[], T]], costs: Sequence[float] | None = None) -> list[T]:
         """Run each task once and return all values, in order, on every rank.
 
-        `costs` are relative estimates; the dearest tasks are dealt out first, each to the least busy rank.
+        `costs` are relative estimates; the dearest tasks start first.
         """
         weights = [1.0] * len(tasks) if costs is None else costs
-        mine = deal(weights, self.ranks)[self.rank]
         with single_threaded_blas():
-            values = self.everywhere(
-                lambda: dict(zip(mine, self._run([tasks[i] for i in mine]), strict=True))
-            )
-        if self.ranks > 1:
-            values = {i: value for part in self.comm.allgather(values) for i, value in part.items()}
+            values = self._on_ranks(tasks, weights) if self.ranks > 1 else self._on_threads(tasks, weights)
         return [values[i] for i in range(len(tasks))]
 
-    def _run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+    def _on_ranks(self, tasks: Sequence[Callable[[], T]], costs: Sequence[float]) -> dict[int, T]:
+        def own_share() -> dict[int, T]:
+            with claimed(self.comm, costs) as indices:
+                return {i: tasks[i]() for i in indices}
+
+        return {
+            i: value
+            for share in self.comm.allgather(self.everywhere(own_share))
+            for i, value in share.items()
+        }
+
+    def _on_threads(self, tasks: Sequence[Callable[[], T]], costs: Sequence[float]) -> dict[int, T]:
         if self.threads == 1 or len(tasks) < 2:
-            return [task() for task in tasks]
-        pool = ThreadPoolExecutor(min(self.threads, len(tasks)))
+            return {i: task() for i, task in enumerate(tasks)}
+        order, pool = dearest_first(costs), ThreadPoolExecutor(min(self.threads, len(tasks)))
         try:
-            return list(pool.map(lambda task: task(), tasks))
+            return dict(zip(order, pool.map(lambda i: tasks[i](), order), strict=True))
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def deal(costs: Sequence[float], hands: int) -> list[list[int]]:
-    """Return the indices of the tasks of each of `hands` workers, dearest first."""
-    dealt: list[list[int]] = [[] for _ in range(hands)]
-    loads = [0.0] * hands
-    for index in sorted(range(len(costs)), key=lambda i: -costs[i]):
-        hand = loads.index(min(loads))
-        dealt[hand].append(index)
-        loads[hand] += costs[index]
-    return dealt
 
 
 def _sendable(error: Exception) -> Exception:

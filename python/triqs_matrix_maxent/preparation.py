@@ -8,13 +8,13 @@ import numpy as np
 from .arrays import Array, finite, hermitian_part, matrix_function
 from .coordinates import Basis
 from .errors import InputError
-from .kernels import Measurement
+from .jobs import Job, Task
 from .low_rank import LowRankKernel, survey_frequencies
 from .mesh_choice import adapt, checked_frequencies
 from .observation import Observation
 from .options import MATRIX_METHODS, Options
 from .problem import Problem
-from .reduction import Reducer, whiten
+from .reduction import Reducer, Whitened, whiten
 from .rows import Rows
 from .survey import find_window
 
@@ -46,8 +46,62 @@ class Prepared:
     errors_per_element: bool
 
 
-def prepare(observation: Observation, options: Options) -> Prepared:
+@dataclass(frozen=True, eq=False)
+class _WhitenedBlock:
+    """What all coordinates of a block must agree on, before each is reduced by itself.
+
+    `means` holds the mean diagonal of each of the `groups`, and of the whole block, by their orbitals.
+    `rows` still lacks the weight.
+    """
+
+    basis: Basis
+    reducer: Reducer
+    coordinates: list[Whitened]
+    groups: list[tuple[Array, bool]]
+    means: dict[tuple[int, ...], Whitened]
+    norm: Array | None
+    rows: Rows
+
+
+def prepare(observation: Observation, options: Options) -> Job[Prepared]:
     """Reduce the data of one block to its problem."""
+    block: _WhitenedBlock
+    (block,) = yield [Task(partial(_whiten_block, observation, options), observation.data.size)]
+    basis, reducer = block.basis, block.reducer
+
+    tasks = [Task(partial(reducer.total, row, c < basis.d)) for c, row in enumerate(block.coordinates)]
+    totals, variances = np.transpose((yield tasks))
+    excess = totals - basis.coordinates(np.eye(basis.d))
+    estimate, is_unit = basis.matrices(totals), bool(np.sum(excess**2 / variances) < 25 * basis.d)
+    if block.norm is None:
+        weight, normalised = _weight(options, observation.mesh.statistic, estimate, is_unit)
+    else:
+        weight, normalised = block.norm, True
+    weight = weight if basis.is_complex else weight.real
+
+    tasks = [
+        Task(partial(reducer.reduce, row, -1 if phase.imag else 1, total if normalised else None))
+        for row, phase, total in zip(block.coordinates, basis.phases, basis.coordinates(weight), strict=True)
+    ]
+    values = yield tasks + [
+        Task(partial(reducer.scalar_problem, mean, np.diag(weight).real[list(orbitals)].mean(), normalised))
+        for orbitals, mean in block.means.items()
+    ]
+    problem = reducer.problem(values[: len(basis)], basis.is_complex, weight, normalised)
+    means = dict(zip(block.means, values[len(basis) :], strict=True))
+    return Prepared(
+        problem,
+        [
+            (orbitals, is_complex, means.get(tuple(orbitals), problem))
+            for orbitals, is_complex in block.groups
+        ],
+        means.get(tuple(range(basis.d)), problem),
+        replace(block.rows, weight=estimate, weight_is_unit=is_unit),
+        observation.errors_given and observation.bins is None,
+    )
+
+
+def _whiten_block(observation: Observation, options: Options) -> _WhitenedBlock:
     measurement, sign = observation.measurement()
     beta, d, given = measurement.mesh.beta, measurement.values.shape[1], observation.errors_given
     size = np.abs(measurement.values).max()
@@ -82,19 +136,17 @@ def prepare(observation: Observation, options: Options) -> Prepared:
         reducer = adapt(reducer_on, trace, omega, 0, beta, d, options.particle_hole)
     else:
         reducer = reducer_on(omega)
-    estimate, is_unit = reducer.estimate_weight(rows, basis)
-    weight, normalised = _weight(options, measurement, estimate, is_unit)
 
-    def scalar_problem(orbitals: Array) -> Problem:
-        mean = trace if len(orbitals) == d else whitened(orbitals)
-        return reducer.scalar_problem(mean, np.diag(weight).real[orbitals].mean(), normalised)
-
-    problem = reducer.problem(rows, basis, weight if basis.is_complex else weight.real, normalised)
-    whole = problem if d == 1 else scalar_problem(np.arange(d))
-    groups = [
-        (orbitals, is_complex, whole if len(orbitals) == d else scalar_problem(orbitals))
-        for orbitals, is_complex in _groups(problem, values, statistical=not given)
-    ]
+    norm = _given_norm(options, d)
+    present = np.abs(values).max(0) > 1e-13 * np.abs(values).max()
+    if not given and d > 1:
+        present &= reducer.shows_signal(rows, trace)
+    if norm is not None:
+        present |= basis.coordinates(norm) != 0
+    groups = _groups(basis, present)
+    means = {tuple(orbitals): whitened(orbitals) for orbitals, _ in groups if len(orbitals) < d}
+    if d > 1:
+        means[tuple(range(d))] = trace
     kept = Rows(
         axis=measurement.axis,
         label=measurement.label,
@@ -106,39 +158,34 @@ def prepare(observation: Observation, options: Options) -> Prepared:
         sign=sign,
         errors_given=given,
         inflation=reducer.inflation,
-        weight=estimate,
-        weight_is_unit=is_unit,
+        weight=np.zeros((d, d)),
+        weight_is_unit=False,
     )
-    return Prepared(problem, groups, whole, kept, given and observation.bins is None)
+    return _WhitenedBlock(basis, reducer, rows, groups, means, norm, kept)
 
 
-def _weight(options: Options, measurement: Measurement, estimate: Array, is_unit: bool) -> tuple[Array, bool]:
+def _given_norm(options: Options, d: int) -> Array | None:
+    if options.norm is None or isinstance(options.norm, str):
+        return None
+    norm = finite(options.norm, "norm")
+    if norm.shape not in ((), (d, d)):
+        raise InputError(f"norm has shape {norm.shape}; it must be a number or {(d, d)}")
+    weight = hermitian_part(norm * np.eye(d) if norm.ndim == 0 else norm)
+    if (lowest := np.linalg.eigvalsh(weight)[0]) <= 0:
+        raise InputError(f"norm must be positive definite, but has the eigenvalue {lowest:g}")
+    return weight
+
+
+def _weight(options: Options, statistic: str, estimate: Array, is_unit: bool) -> tuple[Array, bool]:
     """Return the total weight of the default model, and whether it is imposed."""
-    unit, fermion = np.eye(len(estimate)), measurement.mesh.statistic == "Fermion"
-    if options.norm is not None and not isinstance(options.norm, str):
-        norm = finite(options.norm, "norm")
-        if norm.shape not in ((), unit.shape):
-            raise InputError(f"norm has shape {norm.shape}; it must be a number or {unit.shape}")
-        weight = hermitian_part(norm * unit if norm.ndim == 0 else norm)
-        if (lowest := np.linalg.eigvalsh(weight)[0]) <= 0:
-            raise InputError(f"norm must be positive definite, but has the eigenvalue {lowest:g}")
-        return weight, True
-    if fermion and (is_unit or np.linalg.norm(estimate - unit, 2) < 0.05):
+    unit = np.eye(len(estimate))
+    if statistic == "Fermion" and (is_unit or np.linalg.norm(estimate - unit, 2) < 0.05):
         return unit, is_unit and options.norm is not None and options.method in MATRIX_METHODS
     return matrix_function(lambda x: np.maximum(x, 1e-4 * np.abs(x).max()), estimate), False
 
 
-def _groups(problem: Problem, values: Array, statistical: bool) -> list[tuple[Array, bool]]:
-    """Return the orbitals of each independent sub-block, and whether it is complex.
-
-    A coordinate is absent if its data is zero or, with `statistical`, no larger than its noise.
-    """
-    basis = problem.basis
-    present = np.abs(values).max(0) > 1e-13 * np.abs(values).max()
-    if statistical:
-        leading = problem.data[:, :12]
-        present &= np.sum(leading**2, axis=1) > leading.shape[1] + 7 * np.sqrt(2 * leading.shape[1])
-    present |= np.abs(basis.coordinates(problem.weight)) * problem.normalised > 0
+def _groups(basis: Basis, present: Array) -> list[tuple[Array, bool]]:
+    """Return the orbitals that the `present` coordinates couple, and whether each such group is complex."""
     coupled = np.eye(basis.d, dtype=bool)
     coupled[basis.elements[0][present], basis.elements[1][present]] = True
     labels = np.linalg.matrix_power(coupled | coupled.T, basis.d).argmax(1)  # the first orbital within reach

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, trapezoid_weights, triangular_factor
-from .coordinates import Basis
 from .errors import InputError
 from .noise import Noise
 from .problem import Problem
@@ -19,6 +18,16 @@ class Whitened:
     """One coordinate's data: χ² = |matrix @ coefficients @ x - data|² + offset; pure noise gives `points`."""
 
     matrix: Array
+    data: Array
+    offset: float
+    points: float
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """One coordinate on a mesh: χ² = |kernel @ x - data|² + offset; the rows are as in a `Problem`."""
+
+    kernel: Array
     data: Array
     offset: float
     points: float
@@ -84,46 +93,48 @@ class Reducer:
             if self.inflation == 1:
                 break
 
-    def estimate_weight(self, rows: list[Whitened], basis: Basis) -> tuple[Array, bool]:
-        """Return the total weight by a ridge fit, and whether the unit matrix is within its errors."""
+    def shows_signal(self, rows: list[Whitened], trace: Whitened) -> Array:
+        """Return whether each of the `rows` exceeds its noise in the directions that `trace` fixes best."""
+        _, strengths, directions = np.linalg.svd(self._kernel(trace), full_matrices=False)
+        count = int(np.clip(np.count_nonzero(strengths * self.scale > _WEAKEST_ROW), 1, 12))
+        leading = self.hats @ directions[:count].T
+        bases = np.linalg.qr([row.matrix @ leading for row in rows])[0]
+        chi2 = [np.sum((row.data @ basis) ** 2) for row, basis in zip(rows, bases, strict=True)]
+        return np.array(chi2) / self.inflation**2 > count + 7 * np.sqrt(2 * count)
+
+    def total(self, row: Whitened, is_diagonal: bool) -> tuple[float, float]:
+        """Return the total weight of one coordinate by a ridge fit, and its variance."""
         flat = trapezoid_weights(self.omega) / np.ptp(self.omega)
         spread = 2 * self.scale * np.sqrt(flat)
-        totals, variances = np.zeros((2, len(basis)))
-        for c, row in enumerate(rows):
-            kernel, mean = row.matrix @ self.hats / self.inflation, self.scale * (c < basis.d)
-            # With [K spread, 1] = Rᵀ Qᵀ, one more column gives the posterior without squaring K.
-            size = len(kernel)
-            stacked = np.block([[(kernel * spread).T, spread[:, None]], [np.eye(size), np.zeros((size, 1))]])
-            r = triangular_factor(stacked)
-            misfit = row.data / self.inflation - mean * kernel @ flat
-            totals[c] = mean + r[:size, size] @ np.linalg.solve(r[:size, :size].T, misfit)
-            variances[c] = r[size, size] ** 2 + (1e-7 * self.scale) ** 2
-        excess = totals - basis.coordinates(np.eye(basis.d))
-        return basis.matrices(totals), bool(np.sum(excess**2 / variances) < 25 * basis.d)
+        kernel, mean = self._kernel(row), self.scale * is_diagonal
+        # With [K spread, 1] = Rᵀ Qᵀ, one more column gives the posterior without squaring K.
+        size = len(kernel)
+        r = triangular_factor(
+            np.block([[(kernel * spread).T, spread[:, None]], [np.eye(size), np.zeros((size, 1))]])
+        )
+        misfit = row.data / self.inflation - mean * kernel @ flat
+        return (
+            mean + r[:size, size] @ np.linalg.solve(r[:size, :size].T, misfit),
+            r[size, size] ** 2 + (1e-7 * self.scale) ** 2,
+        )
 
-    def problem(self, rows: list[Whitened], basis: Basis, weight: Array, normalised: bool) -> Problem:
-        """Return the problem of the coordinates `rows`, with the total `weight` imposed if `normalised`."""
-        reduced = [
-            self._reduce(row, -1 if phase.imag else 1, total if normalised else None)
-            for row, phase, total in zip(rows, basis.phases, basis.coordinates(weight), strict=True)
-        ]
-        counts = np.array([len(y) for _, y, _ in reduced])
-        kernel, data = (
-            np.zeros((len(rows), counts.max(), len(self.omega))),
-            np.zeros((len(rows), counts.max())),
-        )
-        for c, (K, y, _) in enumerate(reduced):
-            kernel[c, : len(y)], data[c, : len(y)] = K, y
-        offsets, points = np.array([x for *_, x in reduced]), np.array([row.points for row in rows], float)
-        return Problem(
-            self.omega, basis.is_complex, kernel, data, counts, offsets, points, weight, normalised
-        )
+    def problem(self, reduced: list[Reduced], is_complex: bool, weight: Array, normalised: bool) -> Problem:
+        """Return the problem of the `reduced` coordinates, which hold the sum rule if `normalised`."""
+        counts = np.array([len(row.data) for row in reduced])
+        data = np.zeros((len(reduced), counts.max()))
+        kernel = np.zeros((*data.shape, len(self.omega)))
+        for c, row in enumerate(reduced):
+            kernel[c, : counts[c]], data[c, : counts[c]] = row.kernel, row.data
+        offsets, points = np.array([(row.offset, row.points) for row in reduced], float).T
+        return Problem(self.omega, is_complex, kernel, data, counts, offsets, points, weight, normalised)
 
     def scalar_problem(self, row: Whitened, weight: float, normalised: bool) -> Problem:
-        return self.problem([row], Basis(1, False), np.full((1, 1), weight), normalised)
+        reduced = self.reduce(row, 1, weight if normalised else None)
+        return self.problem([reduced], False, np.full((1, 1), weight), normalised)
 
-    def _reduce(self, row: Whitened, parity: int, total: float | None) -> tuple[Array, Array, float]:
-        kernel, data = row.matrix @ self.hats / self.inflation, row.data / self.inflation
+    def reduce(self, row: Whitened, parity: int, total: float | None) -> Reduced:
+        """Reduce one coordinate, and impose any `total`. Its `parity` in ω is for particle-hole symmetry."""
+        kernel, data = self._kernel(row), row.data / self.inflation
         if total is not None:  # the sum rule is one more row, more precise than the data
             precision = max(10 * np.linalg.norm(kernel, axis=0).max(), 1e4 / self.scale)
             kernel, data = (
@@ -135,4 +146,8 @@ class Reducer:
         u, s, _ = np.linalg.svd(triangular_factor(kernel.T).T, full_matrices=False)
         u = u[:, : max(np.count_nonzero(s * self.scale > _WEAKEST_ROW), 1)]
         y = data @ u
-        return u.T @ kernel, y, row.offset / self.inflation**2 + float(np.sum((data - u @ y) ** 2))
+        offset = row.offset / self.inflation**2 + float(np.sum((data - u @ y) ** 2))
+        return Reduced(u.T @ kernel, y, offset, row.points)
+
+    def _kernel(self, row: Whitened) -> Array:
+        return row.matrix @ self.hats / self.inflation

@@ -12,7 +12,7 @@ from .alpha_rules import auto, balance, fit_kink
 from .arrays import Array
 from .blur import Blur
 from .fits import Fit, solve_all
-from .jobs import Job, Task
+from .jobs import Job, Task, together
 from .options import Options
 from .problem import Problem
 from .scan import Scan
@@ -21,6 +21,7 @@ from .scan import Scan
 _BLURS = [(0, 0), (0.002, 0.03), (0.003, 0.1), (0.02, 0.06), (0.02, 0.14), (0.06, 0.12), (0.12, 0.14)]
 _DEVIATIONS = (3e-5, 3e-3)  # how closely the two models of bands follow the data; see bands.BandFitter
 _LARGE = 120  # coordinates, above which one fit of each kind must do
+_LONGER = 4  # how many times the steps of a scan from bands it takes from a Gaussian
 _SMOOTH = (0.1, 0.4)  # the least and the largest share of the Gaussian default model
 _WIDTHS = 0.008 * 1.6 ** np.arange(10)  # the paper's constant widths, in the same unit
 
@@ -89,22 +90,31 @@ def _with_fitted_models(
     problem: Problem, trace: Problem, entropy: str, rough: Array, ranks: int
 ) -> Job[list[Fit]]:
     """Average over default models of fitted bands, and as many from a Gaussian with its best blurs."""
-    mean, spread = default_models.moments(problem.omega, rough)
-    blurs, tasks = blur_tasks(trace, rough)
+    smooth = default_models.gaussian(problem, *default_models.moments(problem.omega, rough))
     each = len(_DEVIATIONS) if len(problem.counts) <= _LARGE else 1
-    fitters = [bands.BandFitter(problem, rough, deviation) for deviation in _DEVIATIONS[:each]]
-    counts = range(1, bands.MOST_BANDS + 1)
-    values = yield tasks + [Task(partial(fitter.fit, count), count) for count in counts for fitter in fitters]
 
-    smooth, fitted = default_models.gaussian(problem, mean, spread), values[len(blurs) :]
-    averages = [bands.average(list(chain(*fitted[i::each])), problem.omega) for i in range(each)]
-    scans = [Scan(problem, entropy, model + 0.003 * smooth, Blur()) for model, _ in averages]
-    scans += [Scan(problem, entropy, smooth, blurs[i]) for i in np.argsort(values[: len(blurs)])[::-1][:each]]
-    fits = yield from solve_all(scans, "auto", ranks)
+    def from_bands() -> Job[tuple[list[Fit], list[float]]]:
+        if 1 < ranks <= each:
+            # The long scans occupy every rank. One stage later, the fits fill the time by which they differ.
+            yield []
+        fitters = [bands.BandFitter(problem, rough, deviation) for deviation in _DEVIATIONS[:each]]
+        counts = range(1, bands.MOST_BANDS + 1)
+        fitted = yield [Task(partial(fitter.fit, count), count) for count in counts for fitter in fitters]
+        averages = [bands.average(list(chain(*fitted[i::each])), problem.omega) for i in range(each)]
+        scans = [Scan(problem, entropy, model + 0.003 * smooth, Blur()) for model, _ in averages]
+        return (yield from solve_all(scans, "auto", ranks // 2)), [occam for _, occam in averages]
+
+    def from_gaussian() -> Job[tuple[list[Fit], list[float]]]:
+        blurs, tasks = blur_tasks(trace, rough)
+        scans = [Scan(problem, entropy, smooth, blurs[i]) for i in np.argsort((yield tasks))[::-1][:each]]
+        return (yield from solve_all(scans, "auto", ranks // 2, _LONGER)), [0.0] * each
+
+    kinds = yield from together([from_bands(), from_gaussian()])
+    fits = [fit for own, _ in kinds for fit in own]
 
     # The evidence is too rough to be followed all the way, so every fit keeps some share.
     evidence = np.array([balance(fit.scan).log_evidence for fit in fits]).reshape(2, each)
-    evidence[0] += [occam for _, occam in averages]
+    evidence += [occam for _, occam in kinds]
     within = 0.2 + 0.6 * expit(0.2 * (evidence - evidence[:, ::-1]))
     smooth_share = _SMOOTH[0] + np.ptp(_SMOOTH) * expit(0.1 * (evidence[1].max() - evidence[0].max()))
     shares = (within * [[1 - smooth_share], [smooth_share]]).ravel()

@@ -190,7 +190,7 @@ def test_the_user_is_told_before_a_long_run():
         pass
 
     def progress(done, total):
-        if done > 1:
+        if done > 3:  # the set-up has three stages
             raise Stop
 
     data = exact.in_tau(exact.spectrum(13, True), size=101)
