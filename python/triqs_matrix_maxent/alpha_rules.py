@@ -55,14 +55,9 @@ class Balance:
     at_end: bool
 
 
-def balance(scan: Scan) -> Balance:
-    """Find the `Balance`. Where the default model itself fits the data, it lies at the top of the scan."""
-
-    def excess(decades: float) -> float:
-        solution = scan.at(scan.grid(decades))
-        return float(np.log(max(-2 * solution.alpha * solution.entropy, 1e-9) / max(solution.good, 0.5)))
-
-    # Far above the balance, -2αS exceeds any number of good measurements, or is tiny while χ² is not.
+def approach(scan: Scan) -> float:
+    """Descend roughly, and return the first decade that is not far above the `Balance`."""
+    # Far above it, -2αS exceeds any number of good measurements, or is tiny while χ² is not.
     start, rows = float(min(scan.highest, 4)), scan.problem.counts.sum()
     while start > 1:
         rough = scan.roughly(scan.grid(start))
@@ -72,7 +67,17 @@ def balance(scan: Scan) -> Balance:
         ):
             break
         start -= 1
-    decades, at_end = _crossing(scan, excess, start)
+    return start
+
+
+def balance(scan: Scan) -> Balance:
+    """Find the `Balance`. Where the default model itself fits the data, it lies at the top of the scan."""
+
+    def excess(decades: float) -> float:
+        solution = scan.at(scan.grid(decades))
+        return float(np.log(max(-2 * solution.alpha * solution.entropy, 1e-9) / max(solution.good, 0.5)))
+
+    decades, at_end = _crossing(scan, excess, approach(scan))
     below = np.floor(2 * decades) / 2
     ends = [scan.at(scan.grid(x)) for x in (below, below + 0.5 * (decades > below))]
     share = 2 * (decades - below)
@@ -173,6 +178,13 @@ def curvature(scan: Scan) -> Choice:
 RULES: dict[str, Callable[[Scan], Choice]] = {
     rule.__name__: rule for rule in (auto, line_fit, curvature, historic, classic, bryan)
 }
+
+
+def likely_offsets(rule: str) -> Array:
+    """Return the decades, counted from `approach` and decreasing, that the `rule` usually asks for."""
+    ranges = {"auto": (2, -1), "historic": (2, 0), "classic": (0, -1), "bryan": (0, -1)}
+    top, bottom = ranges.get(rule, (3.5, -2))
+    return np.arange(top, bottom - 0.25, -0.5)
 
 
 def choose(scan: Scan, alpha: str | float) -> Choice:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .alpha_rules import Choice, choose
+from .alpha_rules import Choice, approach, choose, likely_offsets
 from .arrays import Array
 from .blur import cell_starts
 from .jobs import Job, Task
@@ -57,8 +57,8 @@ def solve(scan: Scan, alpha: str | float) -> Fit:
     return Fit(scan, choice, weights)
 
 
-def _solve_ahead(scan: Scan, decades: Array) -> list[Solution]:
-    for x in decades:
+def _solve_ahead(scan: Scan, offsets: Array) -> list[Solution]:
+    for x in approach(scan) + offsets:
         scan.at(scan.grid(x))
     scan.close()
     return scan.solutions
@@ -72,11 +72,9 @@ def solve_all(scans: list[Scan], alpha: str | float, ranks: int, effort: float =
     """
     spare = ranks // len(scans)
     if spare > 1 and isinstance(alpha, str):
-        owners, tasks = [], []
+        owners, tasks, offsets = [], [], likely_offsets(alpha)
         for scan in scans:
-            top = min(scan.highest, 4) if alpha in ("auto", "classic", "bryan") else scan.highest
-            decades = np.arange(top, 0.75 if alpha == "auto" else -0.25, -0.5)
-            for run in np.array_split(decades, min(spare, len(decades))):
+            for run in np.array_split(offsets, min(spare, len(offsets))):
                 owners.append(scan)
                 tasks.append(Task(partial(_solve_ahead, replace(scan, solutions=list(scan.solutions)), run)))
         for scan, solutions in zip(owners, (yield tasks), strict=True):

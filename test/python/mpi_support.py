@@ -9,12 +9,17 @@ from pathlib import Path
 import pytest
 
 
-def run_on_ranks(script, ranks, folder):
-    """Each rank ends by calling `report`; return what the ranks printed."""
+def python_on(ranks):
+    """Return the command that starts Python on this many ranks, or skip."""
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent)
     if not (mpiexec and find_spec("mpi4py")):
         pytest.skip("needs the packages mpi4py and mpich")
-    command = [mpiexec, "-n", str(ranks), sys.executable, "-m", "mpi4py", script, str(folder)]
+    return [mpiexec, "-n", str(ranks), sys.executable]
+
+
+def run_on_ranks(script, ranks, folder):
+    """Each rank ends by calling `report`; return what the ranks printed."""
+    command = [*python_on(ranks), "-m", "mpi4py", script, str(folder)]
     run = subprocess.run(command, capture_output=True, text=True, timeout=300)
     assert run.returncode == 0, run.stderr
     assert sorted(path.name for path in folder.iterdir()) == [f"{rank} of {ranks}" for rank in range(ranks)]

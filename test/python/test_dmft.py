@@ -1,16 +1,14 @@
 """`matrix-maxent dmft` on real runs, judged by the physics of what it writes."""
 
 import hashlib
-import os
 import shutil
 import subprocess
-import sys
 from contextlib import redirect_stdout
 from io import StringIO
-from pathlib import Path
 
 import numpy as np
 import pytest
+from mpi_support import python_on
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import trapezoid
 
@@ -175,13 +173,10 @@ def test_hubbard_I_and_writing_back(shared, tmp_path, capsys):
 @pytest.fixture
 def mpiexec(tmp_path):
     """Run the command on two ranks."""
-    pytest.importorskip("mpi4py")
-    launcher = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    if launcher is None:
-        pytest.skip("there is no mpiexec")
+    python = python_on(2)
 
     def run(*arguments):
-        command = [launcher, "-n", "2", sys.executable, "-m", "triqs_matrix_maxent", *arguments]
+        command = [*python, "-m", "triqs_matrix_maxent", *arguments]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300, check=False)
 
     return run

@@ -1,6 +1,10 @@
 """The continuation under a real mpiexec. Run as a script, this file is what each rank does."""
 
+import sys
+import time
 import warnings
+from functools import partial
+from pathlib import Path
 
 import exact
 import numpy as np
@@ -10,6 +14,7 @@ from threadpoolctl import threadpool_info
 
 import triqs_matrix_maxent as mm
 from triqs_matrix_maxent import fits, minimisers
+from triqs_matrix_maxent.parallel import Workers
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
@@ -31,8 +36,37 @@ def test_a_scan_that_was_solved_ahead_in_pieces_gives_the_same_answer():
         )
 
 
+def a_busy_rank_is_relieved_of_its_tasks(comm):
+    """The first task ends only once all others have run, some of which were dealt to its own rank."""
+    marks = [Path(sys.argv[1]) / f"task {i}" for i in range(12)]
+
+    def wait_for_the_others():
+        for _ in range(3000):
+            if all(mark.exists() for mark in marks):
+                return "relieved"
+            time.sleep(0.01)
+        return "left alone"
+
+    def leave(mark):
+        mark.touch()
+        return mark.name, comm.rank
+
+    own_message = comm.isend("the user's", (comm.rank + 1) % comm.size)
+    first, *others = Workers(comm).map([wait_for_the_others, *(partial(leave, mark) for mark in marks)])
+    assert first == "relieved"
+    assert [name for name, _ in others] == [mark.name for mark in marks]
+    assert comm.allgather(others) == [others] * comm.size
+    assert comm.recv() == "the user's" and not comm.iprobe()
+    own_message.wait()
+    Workers(comm).on_root(lambda: [mark.unlink() for mark in marks])
+
+
 def on_each_rank():
     from mpi4py.MPI import COMM_WORLD as comm
+
+    a_busy_rank_is_relieved_of_its_tasks(comm)
+    for _ in range(300):  # tasks so short that ranks often start the same one
+        assert Workers(comm).map([partial(pow, i, 2) for i in range(9)]) == [i * i for i in range(9)]
 
     G, scalar = exact.in_tau(exact.spectrum(2, True)), exact.in_tau(exact.spectrum(1))
     solve, blas_threads = minimisers.DualMinimiser.solve, []
