@@ -34,6 +34,20 @@ def finite(values: ArrayLike, what: str) -> Array:
     return array
 
 
+def increasing(values: ArrayLike, what: str) -> Array:
+    """Return a copy of `values`, which must be at least two increasing real numbers."""
+    axis = finite(values, what)
+    if axis.ndim != 1 or len(axis) < 2 or np.any(axis.imag):
+        raise InputError(
+            f"{what} must list at least 2 real numbers; it has shape {axis.shape}, type {axis.dtype}"
+        )
+    axis = axis.real.copy()
+    if (backwards := np.flatnonzero(np.diff(axis) <= 0)).size:
+        i = backwards[0]
+        raise InputError(f"{what} must increase, but {axis[i]:g} at index {i} is followed by {axis[i + 1]:g}")
+    return axis
+
+
 def read_only(array: Array) -> Array:
     """Return a view that cannot be written to."""
     view = array.view()

@@ -5,6 +5,7 @@ deviations from the bands, which the maximum entropy step then finds.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import lgamma
 
 import numpy as np
@@ -45,7 +46,13 @@ class BandFitter:
     def __init__(self, problem: Problem, pilot: Array, deviation: float) -> None:
         self._omega, self._basis, self._scale = problem.omega, problem.basis, problem.scale
         self._pilot = pilot / pilot.sum()
-        mean, self._spread = moments(problem.omega, self._pilot)
+        self._mean, self._spread = moments(problem.omega, self._pilot)
+        self._problem, self._deviation = problem, deviation
+
+    @cached_property
+    def _model(self) -> _core.BandModel:
+        """Built by the first fit, so that a rank without fits does not wait for it."""
+        problem, deviation = self._problem, self._deviation
         # Whiten with the covariance 1 + K diag(deviation) Kᵀ, which also takes the stiffness out of the fit.
         kernel = problem.kernel * problem.scale
         rows = min(kernel.shape[1], max(int(np.max(np.sum(np.abs(kernel) @ self._pilot > 0.3, axis=1))), 4))
@@ -55,8 +62,8 @@ class BandFitter:
         )
         inverse = np.linalg.inv(np.linalg.qr(root.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
         total, steps = self._basis.coordinates(problem.weight) / problem.scale, trapezoid_weights(self._omega)
-        self._model = _core.BandModel(
-            inverse @ kernel, inverse @ data, total, self._omega, steps, mean, self._spread
+        return _core.BandModel(
+            inverse @ kernel, inverse @ data, total, self._omega, steps, self._mean, self._spread
         )
 
     def fit(self, count: int) -> list[Bands]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import limits
-from .arrays import Array, finite, numbers
+from .arrays import Array, finite, increasing, numbers
 from .errors import InputError
 from .gf import Gf
 from .meshes import ImaginaryMesh, ImFreq, ImTime, Legendre
@@ -91,16 +91,8 @@ def _implied_beta(frequencies: Array) -> str:
 
 
 def _axis(points: ArrayLike, name: str) -> Array:
-    axis = finite(points, name)
-    if axis.ndim != 1 or len(axis) < 2 or np.any(axis.imag):
-        raise InputError(
-            f"{name} must list at least 2 real numbers; it has shape {axis.shape}, type {axis.dtype}"
-        )
+    axis = increasing(points, name)
     limits.require_at_most(len(axis), limits.POINTS, "the number of points")
-    axis = axis.real.copy()
-    if (backwards := np.flatnonzero(np.diff(axis) <= 0)).size:
-        i = backwards[0]
-        raise InputError(f"{name} must increase, but {axis[i]:g} at index {i} is followed by {axis[i + 1]:g}")
     return axis
 
 

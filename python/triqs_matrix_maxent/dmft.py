@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import archive, observables, real_axis
-from .arrays import Array, finite, spectral_function
+from .arrays import Array, increasing, spectral_function
 from .continuation import continue_gf, continue_sigma
 from .dmft_archive import SOLID_DMFT_RESULTS
 from .dmft_input import DMFTInput, read_dmft
@@ -116,7 +116,7 @@ def continue_dmft(
     **options
         Options of both continuations; `n_max` applies only to functions on Matsubara frequencies.
     """
-    omega = None if mesh is None else _checked_mesh(mesh)
+    omega = None if mesh is None else increasing(mesh, "mesh")
     eta = None if broadening is None else checked_broadening(broadening)
     report = progress or (lambda stage, done, total: None)
     parallel = {"comm": comm, "threads": threads}
@@ -151,13 +151,6 @@ def continue_dmft(
     ]
     report("G_loc", 1, 1)
     return DMFTResult(Sigma_w, G_loc_w, G_imp_w, self_energies, spectra, run.beta, eta, run.sources)
-
-
-def _checked_mesh(mesh: ArrayLike) -> Array:
-    omega = finite(mesh, "mesh")
-    if omega.ndim != 1 or len(omega) < 2 or np.iscomplexobj(omega) or np.any(np.diff(omega) <= 0):
-        raise InputError(f"mesh must list increasing real frequencies, not {omega}")
-    return omega
 
 
 def _local_ranges(lattice: Lattice, self_energies: list[Any], scale: float) -> list[tuple[float, float]]:

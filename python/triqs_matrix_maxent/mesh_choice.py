@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from . import limits
-from .arrays import Array, finite
+from .arrays import Array, increasing
 from .errors import InputError
 from .frequencies import edge_shares, hyperbolic_mesh
 from .reduction import Reducer, Whitened
@@ -19,20 +19,13 @@ _UNRESOLVED = 0.1  # the share of one orbital's weight on one point above which 
 
 def checked_frequencies(given: Any, symmetric: bool) -> Array:
     """Return the user's frequencies; two of them are a window."""
-    omega = finite(given, "omega")
-    if omega.ndim != 1 or len(omega) < 2 or np.iscomplexobj(omega):
-        raise InputError(f"omega must be real frequencies or a window (lo, hi); its shape is {omega.shape}")
+    omega = increasing(given, "omega")
     limits.require_at_most(len(omega), limits.FREQUENCIES, "the number of real frequencies")
-    if np.any(np.diff(omega) <= 0):
-        i = int(np.argmax(np.diff(omega) <= 0))
-        raise InputError(
-            f"omega must increase, but {omega[i]:g} at index {i} is followed by {omega[i + 1]:g}"
-        )
     if symmetric and len(omega) > 2 and np.abs(omega + omega[::-1]).max() > 1e-8 * np.abs(omega).max():
         raise InputError(
             f"particle_hole needs a symmetric omega; this runs from {omega[0]:g} to {omega[-1]:g}"
         )
-    return omega.copy()
+    return omega
 
 
 def adapt(

@@ -14,7 +14,7 @@ from .mesh_choice import adapt, checked_frequencies
 from .observation import Observation
 from .options import MATRIX_METHODS, Options
 from .problem import Problem
-from .reduction import Reducer, Whitened, whiten
+from .reduction import Reducer, Whitened, whiten, whiten_each
 from .rows import Rows
 from .survey import find_window
 
@@ -119,7 +119,7 @@ def _whiten_block(observation: Observation, options: Options) -> _WhitenedBlock:
     noise = observation.noise(measurement, basis, kernel.columns, wide[:, ::2])
     free = (np.arange(len(values)) % 2 == 0) * float(observation.free_constant)  # the Hermitian rows
     whitened = partial(whiten, noise, kernel.columns, values, free)
-    rows = [whitened(np.array([c])) for c in range(len(basis))]
+    rows = whiten_each(noise, kernel.columns, values, free)
     if not given:  # the estimate errs on the large side, on purpose
         rows = [replace(row, points=min(row.points, row.offset + len(row.data))) for row in rows]
     trace = rows[0] if d == 1 else whitened(np.arange(d))

@@ -6,7 +6,7 @@ import numpy as np
 
 from .arrays import Array, trapezoid_weights, triangular_factor
 from .errors import InputError
-from .noise import Noise
+from .noise import IndependentNoise, Noise
 from .problem import Problem
 from .survey import least_misfit
 
@@ -38,12 +38,34 @@ def whiten(noise: Noise, columns: Array, values: Array, free: Array, coordinates
 
     Any multiple of `free` (rows,) may have been added to the values.
     """
-    whitened = noise.whiten(coordinates, np.column_stack([free, columns, values[:, coordinates].mean(1)]))
+    return _whiten_columns(noise, columns, values[:, coordinates].mean(1), free, coordinates)[0]
+
+
+def whiten_each(noise: Noise, columns: Array, values: Array, free: Array) -> list[Whitened]:
+    """Whiten each coordinate by itself. Where their noise differs only in level, one factorisation serves."""
+    if isinstance(noise, IndependentNoise):
+        levels = np.sqrt(noise.variance / noise.variance[:, :1])
+        if np.allclose(levels, levels[0], rtol=1e-12, atol=0):
+            return [
+                Whitened(row.matrix / level, row.data / level, row.offset / level**2, row.points)
+                for row, level in zip(
+                    _whiten_columns(noise, columns, values, free, np.array([0])), levels[0], strict=True
+                )
+            ]
+    return [whiten(noise, columns, values, free, np.array([c])) for c in range(values.shape[1])]
+
+
+def _whiten_columns(
+    noise: Noise, columns: Array, data: Array, free: Array, coordinates: Array
+) -> list[Whitened]:
+    """Whiten each column of `data` with the noise of the mean of the `coordinates`."""
+    whitened = noise.whiten(coordinates, np.column_stack([free, columns, data]))
     is_free = int(np.linalg.norm(whitened[:, 0]) > 1e-9 * np.linalg.norm(whitened[:, 1]))
     r, rank = triangular_factor(whitened[:, 1 - is_free :])[is_free:, is_free:], columns.shape[1]
-    return Whitened(
-        r[:rank, :rank], r[:rank, rank], float(np.sum(r[rank:, rank] ** 2)), len(whitened) - is_free
-    )
+    return [
+        Whitened(r[:rank, :rank], column[:rank], float(np.sum(column[rank:] ** 2)), len(whitened) - is_free)
+        for column in r[:, rank:].T
+    ]
 
 
 class Reducer:
