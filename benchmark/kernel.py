@@ -6,6 +6,7 @@ Usage: OMP_NUM_THREADS=1 python benchmark/kernel.py
 import cProfile
 import pstats
 import timeit
+from pathlib import Path
 
 import numpy as np
 from problems import as_gf, random_case
@@ -16,7 +17,14 @@ from triqs_matrix_maxent import _core
 from triqs_matrix_maxent.coordinates import Basis
 from triqs_matrix_maxent.minimisers import ENTROPIES
 
-STAGES = {"prepare": "set-up", "fit": "fits of bands", "_evidence": "choice of blur", "solve": "α scans"}
+STAGES = {
+    ("preparation.py", "_whiten_block"): "set-up",
+    ("reduction.py", "total"): "set-up",
+    ("reduction.py", "reduce"): "set-up",
+    ("bands.py", "fit"): "fits of bands",
+    ("strategy.py", "_evidence"): "choice of blur",
+    ("fits.py", "solve"): "α scans",
+}
 
 
 def best(call) -> float:
@@ -40,12 +48,10 @@ def main() -> None:
         with cProfile.Profile() as profile:
             mm.continue_gf(G, threads=1)
         stats = pstats.Stats(profile)
-        files = ("preparation.py", "bands.py", "strategy.py", "fits.py")
-        spent = {
-            STAGES[name]: row[3]
-            for (file, _, name), row in stats.stats.items()
-            if name in STAGES and file.endswith(files)
-        }
+        spent = dict.fromkeys(STAGES.values(), 0.0)
+        for (file, _, name), row in stats.stats.items():
+            if stage := STAGES.get((Path(file).name, name)):
+                spent[stage] += row[3]
         print(
             f"complex {d}x{d}:",
             ", ".join(f"{name} {seconds / stats.total_tt:.0%}" for name, seconds in spent.items()),

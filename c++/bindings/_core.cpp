@@ -143,9 +143,9 @@ PYBIND11_MODULE(_core, module) {
       .def_property_readonly("weights", [](const BandState &state) { return output(state.weights); });
   py::class_<BandModel>(module, "BandModel")
       .def(py::init([](const Input &kernel, const Input &data, const Input &total, const Input &omega,
-                       const Input &steps, double mean, double spread) {
+                       const Input &steps, double mean, double spread, double temperature) {
         return BandModel(values(kernel), values(data), values(total), values(omega), values(steps), mean,
-                         spread);
+                         spread, temperature);
       }))
       .def("evaluate", &BandModel::evaluate, ReleaseGil())
       .def("fit", &BandModel::fit, ReleaseGil());

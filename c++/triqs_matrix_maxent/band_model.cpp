@@ -15,7 +15,8 @@ using Eigen::VectorXd;
 using ConstArray = Eigen::Map<const ArrayXd>;
 using ConstVector = Eigen::Map<const VectorXd>;
 
-// Standard deviations of the priors. The width is expected to be a fifth of the distance from zero.
+// Standard deviations of the priors. The width is expected to be a fifth of the distance from zero,
+// and no less than the temperature, below which the data can hardly tell it.
 constexpr double weight_prior = 0.25, centre_prior = 1.5, width_prior = 0.6, shape_prior = 1;
 constexpr double edge = 0.1; // the softness of a band's edge, which keeps the fit smooth on a mesh
 constexpr double ridge = 1 / (weight_prior * weight_prior);
@@ -55,10 +56,12 @@ template <class Matrix> Values flat(const Matrix &matrix) {
 
 } // namespace
 
-BandModel::BandModel(Values K, Values y, Values sums, Values mesh, Values widths, double mean, double spread)
+BandModel::BandModel(Values K, Values y, Values sums, Values mesh, Values widths, double mean, double spread,
+                     double temperature)
     : kernel(std::move(K)), data(std::move(y)), total(std::move(sums)), omega(std::move(mesh)),
-      steps(std::move(widths)), mean(mean), spread(spread), m(static_cast<int>(total.size())),
-      n(static_cast<int>(omega.size())), rows(m ? static_cast<int>(data.size()) / m : 0) {
+      steps(std::move(widths)), mean(mean), spread(spread), temperature(temperature),
+      m(static_cast<int>(total.size())), n(static_cast<int>(omega.size())),
+      rows(m ? static_cast<int>(data.size()) / m : 0) {
   if (rows == 0 || n == 0 || data.size() % m || kernel.size() != data.size() * n ||
       steps.size() != omega.size())
     throw std::invalid_argument("kernel, data and mesh do not fit together");
@@ -96,11 +99,11 @@ BandModel::State BandModel::evaluate(const Values &parameters) const {
   }
   auto prior = stacked.bottomRows(P);
   for (int i = 0; i < k; ++i) {
-    const double centre = parameters[i], distance = centre * centre + 0.16 * spread * spread;
+    const double centre = parameters[i],
+                 variance = 0.04 * (centre * centre + 0.16 * spread * spread) + temperature * temperature;
     prior(i, P) = (centre - mean) * (prior(i, i) = 1 / (centre_prior * spread));
-    prior(k + i, P) =
-        (parameters[k + i] - std::log(0.2 * std::sqrt(distance))) * (prior(k + i, k + i) = 1 / width_prior);
-    prior(k + i, i) = -centre / distance / width_prior;
+    prior(k + i, P) = (parameters[k + i] - std::log(variance) / 2) * (prior(k + i, k + i) = 1 / width_prior);
+    prior(k + i, i) = -0.04 * centre / variance / width_prior;
     prior(2 * k + i, P) = parameters[2 * k + i] * (prior(2 * k + i, 2 * k + i) = 1 / shape_prior);
   }
   MatrixXd products(P + 1, P + 1);

@@ -14,7 +14,8 @@ class BandModel {
 public:
   /// kernel (m, rows, n) and data (m, rows) are whitened, for weights that add up to about `total` (m).
   /// `steps` are the weights of the mesh; the whole spectrum has about this `mean` and `spread`.
-  BandModel(Values kernel, Values data, Values total, Values omega, Values steps, double mean, double spread);
+  BandModel(Values kernel, Values data, Values total, Values omega, Values steps, double mean, double spread,
+            double temperature);
 
   struct State {
     Values parameters;
@@ -32,7 +33,7 @@ public:
 
 private:
   Values kernel, data, total, omega, steps;
-  double mean, spread;
+  double mean, spread, temperature;
   int m, n, rows;
 };
 

@@ -71,6 +71,7 @@ class BandModel:
         steps: Array,
         mean: float,
         spread: float,
+        temperature: float,
         /,
     ) -> None: ...
     def evaluate(self, parameters: Sequence[float], /) -> BandState: ...

@@ -43,11 +43,11 @@ class BandFitter:
     weight, of what the bands are allowed to miss.
     """
 
-    def __init__(self, problem: Problem, pilot: Array, deviation: float) -> None:
+    def __init__(self, problem: Problem, beta: float, pilot: Array, deviation: float) -> None:
         self._omega, self._basis, self._scale = problem.omega, problem.basis, problem.scale
         self._pilot = pilot / pilot.sum()
         self._mean, self._spread = moments(problem.omega, self._pilot)
-        self._problem, self._deviation = problem, deviation
+        self._problem, self._beta, self._deviation = problem, beta, deviation
 
     @cached_property
     def _model(self) -> _core.BandModel:
@@ -63,7 +63,14 @@ class BandFitter:
         inverse = np.linalg.inv(np.linalg.qr(root.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
         total, steps = self._basis.coordinates(problem.weight) / problem.scale, trapezoid_weights(self._omega)
         return _core.BandModel(
-            inverse @ kernel, inverse @ data, total, self._omega, steps, self._mean, self._spread
+            inverse @ kernel,
+            inverse @ data,
+            total,
+            self._omega,
+            steps,
+            self._mean,
+            self._spread,
+            1 / self._beta,
         )
 
     def fit(self, count: int) -> list[Bands]:

@@ -38,7 +38,9 @@ def _matrix(prepared: Prepared, model: Array | None, options: Options, ranks: in
         places.append(coordinates if is_complex else coordinates[np.imag(basis.phases[coordinates]) == 0])
         block = problem.restricted(places[-1], problem.weight[np.ix_(orbitals, orbitals)], is_complex)
         own_model = None if model is None else model[:, orbitals][:, :, orbitals]
-        jobs.append(solve_problem(block, trace, entropy, own_model, options, ranks // len(groups)))
+        jobs.append(
+            solve_problem(block, trace, prepared.beta, entropy, own_model, options, ranks // len(groups))
+        )
     return [Part(*part) for part in zip(places, (yield from together(jobs)), strict=True)]
 
 
@@ -54,7 +56,9 @@ def _element_by_element(
     for a in range(basis.d):
         element = problem.restricted(np.array([a]), np.full((1, 1), weights[a]), False)
         own_model = None if model is None else model[:, a : a + 1, a : a + 1]
-        jobs.append(solve_problem(element, element, "quantum", own_model, options, ranks // basis.d))
+        jobs.append(
+            solve_problem(element, element, prepared.beta, "quantum", own_model, options, ranks // basis.d)
+        )
     diagonal = [Part(np.array([a]), fits) for a, fits in enumerate((yield from together(jobs)))]
 
     model = default_models.flat(problem) if model is None else model
@@ -76,6 +80,10 @@ def _element_by_element(
         else:
             element = replace(element, kernel=element.kernel * np.sqrt(2))
         signed = signed if pair is None else pair
-        jobs.append(solve_problem(element, prepared.trace, "signed", signed, options, ranks // len(coupled)))
+        jobs.append(
+            solve_problem(
+                element, prepared.trace, prepared.beta, "signed", signed, options, ranks // len(coupled)
+            )
+        )
     fits = yield from together(jobs)
     return diagonal + [Part(np.array([c]), own, np.sqrt(2)) for c, own in zip(coupled, fits, strict=True)]

@@ -27,7 +27,7 @@ class Prepared:
 
     Attributes
     ----------
-    problem
+    problem, beta
     groups
         The orbitals of each sub-block that the data does not couple to the others, whether it is complex,
         and the scalar problem of its mean diagonal.
@@ -40,6 +40,7 @@ class Prepared:
     """
 
     problem: Problem
+    beta: float
     groups: list[tuple[Array, bool, Problem]]
     trace: Problem
     rows: Rows
@@ -91,6 +92,7 @@ def prepare(observation: Observation, options: Options) -> Job[Prepared]:
     means = dict(zip(block.means, values[len(basis) :], strict=True))
     return Prepared(
         problem,
+        observation.mesh.beta,
         [
             (orbitals, is_complex, means.get(tuple(orbitals), problem))
             for orbitals, is_complex in block.groups

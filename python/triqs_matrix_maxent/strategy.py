@@ -45,14 +45,20 @@ def blur_tasks(trace: Problem, rough: Array) -> tuple[list[Blur], list[Task]]:
 
 
 def solve_problem(
-    problem: Problem, trace: Problem, entropy: str, model: Array | None, options: Options, ranks: int
+    problem: Problem,
+    trace: Problem,
+    beta: float,
+    entropy: str,
+    model: Array | None,
+    options: Options,
+    ranks: int,
 ) -> Job[list[Fit]]:
     """Return the fits whose average is the spectrum. `model` is the default model, if it is known already."""
     gaussian = model is None and options.default_model == "gaussian"
     rough = (yield [Task(partial(pilot, trace))])[0] if gaussian or isinstance(options.preblur, str) else None
     if model is None and options.fits_model:
         assert rough is not None
-        return (yield from _with_fitted_models(problem, trace, entropy, rough, ranks))
+        return (yield from _with_fitted_models(problem, trace, beta, entropy, rough, ranks))
     mean, spread = (0.0, 0.0) if rough is None else default_models.moments(problem.omega, rough)
     if model is None:
         model = default_models.gaussian(problem, mean, spread) if gaussian else default_models.flat(problem)
@@ -87,7 +93,7 @@ def _best_evidence(fit: Fit) -> float:
 
 
 def _with_fitted_models(
-    problem: Problem, trace: Problem, entropy: str, rough: Array, ranks: int
+    problem: Problem, trace: Problem, beta: float, entropy: str, rough: Array, ranks: int
 ) -> Job[list[Fit]]:
     """Average over default models of fitted bands, and as many from a Gaussian with its best blurs."""
     smooth = default_models.gaussian(problem, *default_models.moments(problem.omega, rough))
@@ -97,7 +103,7 @@ def _with_fitted_models(
         if 1 < ranks <= each:
             # The long scans occupy every rank. One stage later, the fits fill the time by which they differ.
             yield []
-        fitters = [bands.BandFitter(problem, rough, deviation) for deviation in _DEVIATIONS[:each]]
+        fitters = [bands.BandFitter(problem, beta, rough, deviation) for deviation in _DEVIATIONS[:each]]
         counts = range(1, bands.MOST_BANDS + 1)
         fitted = yield [Task(partial(fitter.fit, count), count) for count in counts for fitter in fitters]
         averages = [bands.average(list(chain(*fitted[i::each])), problem.omega) for i in range(each)]

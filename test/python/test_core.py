@@ -102,7 +102,9 @@ def test_derivatives_in_the_papers_parametrisation(basis):
 def test_gradient_of_the_band_fit():
     rng, omega = np.random.default_rng(4), np.linspace(-4, 4, 81)
     kernel, data = rng.normal(size=(3, 8, 81)), rng.normal(size=(3, 8))
-    model = _core.BandModel(kernel, data, np.array([1.0, 1, 0]), omega, trapezoid_weights(omega), 0.1, 1.5)
+    model = _core.BandModel(
+        kernel, data, np.array([1.0, 1, 0]), omega, trapezoid_weights(omega), 0.1, 1.5, 0.3
+    )
     parameters = np.array([-1.03, 1.21, -0.7, -0.4, 0.3, -0.2])
     assert np.allclose(
         model.evaluate(parameters).gradient, derivative(lambda p: model.evaluate(p).cost / 2, parameters)

@@ -40,12 +40,7 @@ def test_low_temperatures(beta, make):
     assert exact.distance(mm.continue_gf(make(truth, beta, 1e-5, size=int(4 * beta) + 100)), truth) < 0.15
 
 
-TOO_NARROW = pytest.mark.xfail(
-    reason="the fitted bands are too narrow where the data cannot tell their width"
-)
-
-
-@pytest.mark.parametrize("options", [pytest.param({}, marks=TOO_NARROW), {"preblur": 0}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"preblur": 0}], ids=str)
 def test_a_temperature_near_the_bandwidth(options):
     truth = exact.spectrum(1, bands=((-3, 1.5), (3, 1.5)))
     assert (
