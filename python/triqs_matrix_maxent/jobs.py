@@ -59,5 +59,6 @@ def run(job: Job[T], workers: Workers, on_stage: Callable[[], object] = lambda: 
         while True:
             finished, outcome = workers.everywhere(partial(advance, values))
             if finished:
+                workers.map([])  # a rank that has work left raises an error, and does not wait for ever
                 return outcome
             values = workers.map([task.run for task in outcome], [task.cost for task in outcome])

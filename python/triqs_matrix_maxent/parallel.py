@@ -92,8 +92,12 @@ class Workers:
         return [values[i] for i in range(len(tasks))]
 
     def _on_ranks(self, tasks: Sequence[Callable[[], T]], costs: Sequence[float]) -> dict[int, T]:
+        plans = self.comm.allgather(list(costs))  # ranks may round differently, so all follow the first
+        if any(len(plan) != len(costs) for plan in plans):
+            raise InputError("the ranks of comm disagree on the work; give each the same data and options")
+
         def own_share() -> dict[int, T]:
-            with claimed(self.comm, costs) as indices:
+            with claimed(self.comm, plans[0]) as indices:
                 return {i: tasks[i]() for i in indices}
 
         return {

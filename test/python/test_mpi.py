@@ -97,6 +97,8 @@ def on_each_rank():
         mm.continue_gf(G, comm=comm, method="no" if comm.rank == 1 else "quantum")
     with pytest.raises(mm.InputError, match="nan"):
         mm.continue_gf(mm.Gf(G.mesh, G.data * (np.nan if comm.rank == 1 else 1)), comm=comm)
+    with pytest.raises(mm.InputError, match="same data and options"):
+        mm.continue_gf(G, comm=comm, preblur=0 if comm.rank == 1 else "auto")
     if comm.rank == 1:
         minimisers.DualMinimiser.solve = lambda *arguments: 1 / 0
     with pytest.raises(ZeroDivisionError):
