@@ -59,13 +59,18 @@ class BinnedNoise:
     """The noise of the mean of `bins` (n_bins, rows, m).
 
     A few bins cannot give the covariance of many rows. It is therefore estimated only along the directions
-    in which the spectrum shows most, the leading ones of `kernel` (rows, frequencies).
+    in which the spectrum shows most, the leading ones of `kernel` (rows, frequencies). A coordinate that is
+    the same in all bins gets the noise of the quietest one that is not.
     """
 
     def __init__(self, bins: Array, kernel: Array) -> None:
         self._scatter = (bins - bins.mean(0)) / np.sqrt(len(bins) * (len(bins) - 1))
         self._kernel = kernel
         self._floor = 1e-9 * np.abs(bins).max()
+        levels = np.abs(self._scatter).max((0, 1))
+        constant = levels < 1e-4 * self._floor
+        if not constant.all():
+            self._scatter[..., constant] = self._scatter[..., [np.where(constant, np.inf, levels).argmin()]]
 
     def whiten(self, coordinates: Array, rows: Array) -> Array:
         scatter = self._scatter[..., coordinates].mean(-1)

@@ -135,6 +135,12 @@ def test_monte_carlo_bins(count):
     assert result.noise == pytest.approx(1e-4, rel=0.1) and exact.distance(result, A) < 0.12
 
 
+def test_bins_in_which_the_imaginary_part_does_not_scatter():
+    data = exact.in_tau(A)
+    bins = data.data + 1e-3 * exact.white((50, *data.data.shape), False, 0)
+    assert A.imag.any() and exact.distance(mm.continue_gf(data, bins=bins), A) < 0.2
+
+
 def test_bosonic_function_against_omegamaxent(shared):
     folder = shared / "data/public"
     result = mm.continue_gf(mm.load(folder / "omegamaxent_chi_iw.dat"))
