@@ -71,7 +71,8 @@ def solve_all(scans: list[Scan], alpha: str | float, ranks: int, effort: float =
     starts stay useful. The rule then finds most of what it asks for solved.
     """
     spare = ranks // len(scans)
-    if spare > 1 and isinstance(alpha, str):
+    # Where the paper's solver stops depends on where it starts, by more than ranks may change a result.
+    if spare > 1 and isinstance(alpha, str) and scans[0].entropy != "singular":
         owners, tasks, offsets = [], [], likely_offsets(alpha)
         for scan in scans:
             for run in np.array_split(offsets, min(spare, len(offsets))):
