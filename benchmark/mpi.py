@@ -63,7 +63,7 @@ def projected(ranks: int, G: mm.Gf, options: dict) -> float:
         def everywhere(self, task):
             return task()
 
-        def map(self, tasks, costs):
+        def map(self, tasks, costs=()):
             nonlocal saved
             values, loads = [None] * len(tasks), [0.0] * ranks
             for index in dealing.dearest_first(costs):

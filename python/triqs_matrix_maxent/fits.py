@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .alpha_rules import Choice, approach, choose, likely_offsets
+from .alpha_rules import Choice, approach, balance, choose, likely_offsets
 from .arrays import Array
 from .blur import cell_starts
 from .jobs import Job, Task
@@ -62,6 +62,17 @@ def _solve_ahead(scan: Scan, offsets: Array) -> list[Solution]:
         scan.at(scan.grid(x))
     scan.close()
     return scan.solutions
+
+
+def _balanced(scan: Scan) -> Scan:
+    balance(scan)
+    scan.close()
+    return scan
+
+
+def balance_all(scans: list[Scan]) -> Job[list[Scan]]:
+    """Solve the `scans` as far as their balance, which is the first part of the rule "auto"."""
+    return (yield [Task(partial(_balanced, scan), _cost(scan)) for scan in scans])
 
 
 def solve_all(scans: list[Scan], alpha: str | float, ranks: int, effort: float = 1.0) -> Job[list[Fit]]:

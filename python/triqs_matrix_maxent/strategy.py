@@ -11,7 +11,7 @@ from . import bands, default_models
 from .alpha_rules import auto, balance, fit_kink
 from .arrays import Array
 from .blur import Blur
-from .fits import Fit, solve_all
+from .fits import Fit, balance_all, solve_all
 from .jobs import Job, Task, together
 from .options import Options
 from .problem import Problem
@@ -21,7 +21,7 @@ from .scan import Scan
 _BLURS = [(0, 0), (0.002, 0.03), (0.003, 0.1), (0.02, 0.06), (0.02, 0.14), (0.06, 0.12), (0.12, 0.14)]
 _DEVIATIONS = (3e-5, 3e-3)  # how closely the two models of bands follow the data; see bands.BandFitter
 _LARGE = 120  # coordinates, above which one fit of each kind must do
-_LONGER = 4  # how many times the steps of a scan from bands it takes from a Gaussian
+_EFFORT = (4, 1.5)  # the steps of a scan from a Gaussian, and of its second part, over those from bands
 _SMOOTH = (0.1, 0.4)  # the least and the largest share of the Gaussian default model
 _WIDTHS = 0.008 * 1.6 ** np.arange(10)  # the paper's constant widths, in the same unit
 
@@ -98,10 +98,12 @@ def _with_fitted_models(
     """Average over default models of fitted bands, and as many from a Gaussian with its best blurs."""
     smooth = default_models.gaussian(problem, *default_models.moments(problem.omega, rough))
     each = len(_DEVIATIONS) if len(problem.counts) <= _LARGE else 1
+    # With no more ranks than long scans, whole scans would leave some idle. The long ones are then cut in
+    # two: the fits of bands run beside the first part, and the scans from bands beside the second.
+    staggered = 1 < ranks <= each
 
     def from_bands() -> Job[tuple[list[Fit], list[float]]]:
-        if 1 < ranks <= each:
-            # The long scans occupy every rank. One stage later, the fits fill the time by which they differ.
+        if staggered:
             yield []
         fitters = [bands.BandFitter(problem, beta, rough, deviation) for deviation in _DEVIATIONS[:each]]
         counts = range(1, bands.MOST_BANDS + 1)
@@ -113,7 +115,9 @@ def _with_fitted_models(
     def from_gaussian() -> Job[tuple[list[Fit], list[float]]]:
         blurs, tasks = blur_tasks(trace, rough)
         scans = [Scan(problem, entropy, smooth, blurs[i]) for i in np.argsort((yield tasks))[::-1][:each]]
-        return (yield from solve_all(scans, "auto", ranks // 2, _LONGER)), [0.0] * each
+        if staggered:
+            scans = yield from balance_all(scans)
+        return (yield from solve_all(scans, "auto", ranks // 2, _EFFORT[staggered])), [0.0] * each
 
     kinds = yield from together([from_bands(), from_gaussian()])
     fits = [fit for own, _ in kinds for fit in own]
