@@ -82,9 +82,10 @@ class Workers:
         return self.map([task])[0]
 
     def map(self, tasks: Sequence[Callable[[], T]], costs: Sequence[float] | None = None) -> list[T]:
-        """Run each task once and return all values, in order, on every rank.
+        """Run the tasks and return all values, in order, on every rank.
 
-        `costs` are relative estimates; the dearest tasks start first.
+        `costs` are relative estimates; the dearest tasks start first. With more tasks than ranks, two ranks
+        may happen to run the same one.
         """
         weights = [1.0] * len(tasks) if costs is None else costs
         with single_threaded_blas():
