@@ -88,6 +88,19 @@ def cauchy_integrals(omega: Array, z: Array) -> Array:
     return (even - odd)[:, 1:] + (even + odd)[:, :-1]
 
 
+def cauchy_parts(omega: Array, A: Array, z: Array) -> tuple[Array, Array]:
+    """Return R and D, each (len(z), d, d), of ∫ A(ω) / (z - ω) dω = R - iD; Hermitian if A is.
+
+    They are summed apart: far from the spectrum, D is smaller than the rounding of R.
+    """
+    real, damping = [], []
+    for chunk in np.array_split(z, 1 + len(z) * len(omega) // 200_000):
+        weights = cauchy_integrals(omega, chunk)
+        real.append(np.tensordot(weights.real, A, 1))
+        damping.append(np.tensordot(-weights.imag, A, 1))
+    return np.concatenate(real), np.concatenate(damping)
+
+
 def padded(omega: Array) -> Array:
     """Return the mesh with a point just beyond each end, where a spectrum on it has fallen to zero."""
     margin = 1e-9 * (omega[-1] - omega[0])

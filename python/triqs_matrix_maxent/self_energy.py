@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import result_format, triqs_objects
 from .arrays import Array, dagger, hermitian_part, trapezoid_weights
-from .frequencies import cauchy_integrals
+from .frequencies import cauchy_integrals, cauchy_parts
 from .posterior import root_mean_square
 from .spectrum import Spectrum, upper_half_plane
 
@@ -52,15 +52,16 @@ class SelfEnergy:
     def __call__(self, z: ArrayLike) -> Array:
         """Return Σ(z) as (len(z), d, d) for Im z >= 0."""
         points = upper_half_plane(z)
-        G = self.auxiliary(points)
         if self.aux == "direct":
-            return self.infinity + G
-        singular = np.linalg.slogdet(G)[0] == 0
+            return self.infinity + self.auxiliary(points)
+        R, D = cauchy_parts(self.omega, self.auxiliary.A, points)
+        singular = np.linalg.slogdet(R - 1j * D)[0] == 0
         if singular.any():  # z is exactly on a pole of Σ
-            G[singular] = self.auxiliary(points[singular] + 1e-12j * np.ptp(self.omega))
-        inverse = np.linalg.inv(G)
+            beside = points[singular] + 1e-12j * np.ptp(self.omega)
+            R[singular], D[singular] = cauchy_parts(self.omega, self.auxiliary.A, beside)
+        inverse = np.linalg.inv(R - 1j * D)
         # Written as a congruence, the damping keeps its sign to rounding even beside a pole.
-        damping = hermitian_part(inverse @ hermitian_part(1j * G) @ dagger(inverse))
+        damping = hermitian_part(inverse @ D @ dagger(inverse))
         return (
             self.constant
             + points[:, None, None] * np.eye(len(self.constant))

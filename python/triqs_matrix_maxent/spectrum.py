@@ -12,7 +12,7 @@ from . import diagnostics, result_format, triqs_objects
 from .arrays import Array, finite, matrix_function, read_only, trapezoid_weights
 from .errors import InputError
 from .fits import Fit, Part
-from .frequencies import cauchy_integrals, gauss_points, window_integrals
+from .frequencies import cauchy_parts, gauss_points, window_integrals
 from .kernels import time_kernel
 from .options import check_alpha
 from .orientation import Orientation
@@ -77,8 +77,8 @@ class Spectrum:
     def __call__(self, z: ArrayLike) -> Array:
         """Return G(z) as (len(z), d, d) for Im z >= 0; a bosonic function keeps the sign of its data."""
         points = upper_half_plane(z)
-        chunks = np.array_split(points, 1 + len(points) * len(self.omega) // 200_000)
-        G = np.concatenate([np.tensordot(cauchy_integrals(self.omega, chunk), self.A, 1) for chunk in chunks])
+        real, damping = cauchy_parts(self.omega, self.A, points)
+        G = real - 1j * damping
         return G if self.statistic == "Fermion" else self.rows.sign * (points[:, None, None] * G - self.norm)
 
     def to_triqs(self, mesh: Any, *, broadening: float = 0.0) -> Any:

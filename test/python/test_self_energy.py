@@ -44,6 +44,12 @@ def test_sigma_follows_its_tail_outside_the_window(sigma):
     assert np.allclose(sigma(np.array([1e7]))[0], sigma.infinity, atol=1e-5)
 
 
+def test_the_damping_far_from_the_spectrum_is_not_lost_in_rounding(sigma):
+    omega = np.array([1e5, -1e7, 1e9])
+    assert exact.lowest_damping(sigma(omega)) == 0
+    assert exact.lowest_damping(sigma(omega + 0.5j)) > -1e-11  # the weight in the margins of `padded`
+
+
 def test_sigma_whose_high_frequencies_are_all_noise():
     density = 2 * exact.spectrum(1, bands=((-3, 1),))
     data = exact.dyson_sigma(density, 1.0, beta=3, noise=3e-4, seed=34)
