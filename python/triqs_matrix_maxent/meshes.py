@@ -69,6 +69,10 @@ class DLRBasis:
 
     `frequencies` are its real frequencies ω (not βω), `tau` its nodes in [0, beta] and `n` its Matsubara
     indices.
+
+    TRIQS takes two meshes for equal only if their nodes agree to the last bit. `reduced_frequencies` and
+    `reduced_times` keep them as it does: βω, and τ / β with the later half counted back from 1, as negative
+    numbers. `symmetrize` is its option of that name.
     """
 
     w_max: float
@@ -76,6 +80,9 @@ class DLRBasis:
     frequencies: Array
     tau: Array
     n: Array
+    reduced_frequencies: Array | None = None
+    reduced_times: Array | None = None
+    symmetrize: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -130,15 +130,14 @@ def test_writes_what_triqs_wrote(shared, path, file, key):
     save(path, key, load(shared / "data" / file, key))
 
     def compare(name, theirs):
-        if not name.endswith("symmetrize"):
-            mine = ours[key][name]
-            assert dict(mine.attrs) == dict(theirs.attrs)
-            if isinstance(theirs, h5py.Dataset):
-                assert (mine.dtype, mine.shape) == (theirs.dtype, theirs.shape)
-                if mine.dtype.kind == "f":
-                    assert_allclose(mine[()], theirs[()], atol=1e-5 if name.endswith("_lu") else 1e-12)
-                else:
-                    assert_array_equal(mine[()], theirs[()])
+        mine = ours[key][name]
+        assert dict(mine.attrs) == dict(theirs.attrs)
+        if isinstance(theirs, h5py.Dataset):
+            assert (mine.dtype, mine.shape) == (theirs.dtype, theirs.shape)
+            if mine.dtype.kind == "f" and not name.endswith(("dlr_freq", "/it")):  # TRIQS hashes these two
+                assert_allclose(mine[()], theirs[()], atol=1e-5 if name.endswith("_lu") else 1e-12)
+            else:
+                assert_array_equal(mine[()], theirs[()])
 
     with h5py.File(shared / "data" / file) as original, h5py.File(path) as ours:
         original[key].visititems(compare)

@@ -123,6 +123,23 @@ def test_every_mesh_in_both_directions(tmp_path, kind, statistic):
                 assert_allclose(gfs.make_gf_dlr(back).data, gfs.make_gf_dlr(G).data, rtol=1e-6)
 
 
+@pytest.mark.parametrize("beta", [10.0, 38.68])
+@pytest.mark.parametrize("symmetrize", [False, True])
+def test_a_saved_dlr_function_can_be_subtracted_from_its_original(tmp_path, beta, symmetrize):
+    if symmetrize and pytest.importorskip("triqs.version").version.startswith("3.2"):
+        pytest.skip("TRIQS 3.2 has no symmetrised DLR meshes")
+    mesh = gfs.MeshDLRImFreq(beta, "Fermion", 5.3, 1e-8, *[True] * symmetrize)
+    G, path = gfs.make_gf_dlr(on_mesh(exact, mesh)), tmp_path / "a.h5"
+    write_with_h5(path, "theirs", G)
+    for key, value in (("direct", G), ("saved_again", mm.load(path, "theirs"))):
+        mm.save(path, key, value)
+        back = read_with_h5(path, key)
+        assert back.mesh == G.mesh
+        difference = gfs.make_gf_dlr_imtime(back) - gfs.make_gf_dlr_imtime(G)
+        assert_allclose(difference.data, 0, atol=1e-10)
+        assert from_triqs(back).mesh.basis.symmetrize == symmetrize
+
+
 def test_blocks_and_containers_in_both_directions(tmp_path):
     G, path = matsubara_gf(), tmp_path / "a.h5"
     blocks, pairs = (
