@@ -108,7 +108,8 @@ def test_the_sumk_of_the_dmft_loop_is_left_as_it_was(tmp_path, rng):
 
     def contents():
         functions = [[block.data for _, block in G] for G in (SK.G_latt, *SK.Sigma_imp)]
-        return copy.deepcopy([functions, SK.mesh_values, SK.dc_imp, SK.hopping, vars(SK.block_structure)])
+        frequencies = [complex(value) for value in SK.mesh_values]  # mesh points compare by identity
+        return copy.deepcopy([functions, frequencies, SK.dc_imp, SK.hopping, vars(SK.block_structure)])
 
     members, state = dict(vars(SK)), contents()
 
