@@ -206,6 +206,7 @@ def _dlr_basis(mesh: Any) -> DLRBasis:
     gfs = triqs_gfs()
     zero = gfs.Gf(mesh=mesh, target_shape=[1, 1])
     coefficients = zero if _kind(mesh) == "MeshDLR" else gfs.make_gf_dlr(zero)
+    reduced_frequencies = _real_values(coefficients.mesh)
     # Only what a mesh stores has its times unrounded. An archive without a name lives in memory.
     archive = import_module("h5").HDFArchive()
     archive["mesh"] = mesh
@@ -213,10 +214,10 @@ def _dlr_basis(mesh: Any) -> DLRBasis:
     return DLRBasis(
         w_max=float(mesh.w_max),
         eps=float(mesh.eps),
-        frequencies=_real_values(coefficients.mesh) / mesh.beta,
+        frequencies=reduced_frequencies / mesh.beta,
         tau=_real_values(gfs.make_gf_dlr_imtime(coefficients).mesh),
         n=_matsubara_indices(gfs.make_gf_dlr_imfreq(coefficients).mesh),
-        reduced_frequencies=stored["dlr_freq"],
+        reduced_frequencies=reduced_frequencies,
         reduced_times=stored.get_raw("dlr_it")["it"],
         symmetrize="symmetrize" in stored and bool(stored["symmetrize"]),
     )

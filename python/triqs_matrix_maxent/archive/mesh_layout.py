@@ -86,7 +86,7 @@ _READERS: dict[str, Callable[[Members, int], meshes.Mesh]] = {
 
 
 def mesh_members(mesh: meshes.Mesh) -> tuple[str, Members]:
-    """Return the kind of a mesh and the members of its group, as TRIQS 3.2 writes them."""
+    """Return the kind of a mesh and the members of its group, as TRIQS 3.2 and later read them."""
     size = len(mesh)
     if isinstance(mesh, meshes.OtherMesh):
         return "Other", asdict(mesh)
