@@ -1,7 +1,7 @@
 """From a measured G on any imaginary mesh to Matsubara frequencies, and on to Σ = G₀⁻¹ - G⁻¹."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.linalg import solve_banded
 from scipy.special import comb, spherical_jn
 
 from ..gf.containers import Gf
@@ -77,12 +77,26 @@ def _is_uniform(G: Gf) -> bool:
 
 
 def _fourier(values: Array, beta: float, n: Array) -> Array:
-    steps = np.arange(len(values) - 1)
-    spline = CubicSpline(np.arange(len(values)), values)
+    """Each end of a step adds value · x + curvature · (x³ - x) / 6, at the distance x from the other."""
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    half_period = np.exp(1j * np.pi * steps / len(steps))[:, None, None]
+    x, steps = (nodes + 1) / 2, len(values) - 1
+    angle = np.pi * (2 * n + 1) / steps
+    phases = weights / 2 * np.exp(1j * np.outer(angle, x))
+    half_period = np.exp(1j * np.pi * np.arange(steps) / steps)[:, None, None]
     total = np.zeros((len(n), *values.shape[1:]), complex)
-    for x, weight in zip((nodes + 1) / 2, weights / 2, strict=True):
-        phase = np.exp(1j * np.pi * (2 * n + 1) * x / len(steps))[:, None, None]
-        total += weight * phase * np.fft.ifft(half_period * spline(steps + x), axis=0)[n]
+    for points, shape in ((values, x), (_curvatures(values), (x**3 - x) / 6)):
+        # The right ends are the left ends one step on, but for the first point and the last.
+        left = np.fft.ifft(half_period * points[:-1], axis=0)[n]
+        right = np.exp(-1j * angle)[:, None, None] * (left - (points[0] + points[-1]) / steps)
+        total += (phases @ shape[::-1])[:, None, None] * left + (phases @ shape)[:, None, None] * right
     return beta * total
+
+
+def _curvatures(values: Array) -> Array:
+    """Return the second derivatives of the not-a-knot cubic spline through points a unit apart."""
+    differences = np.diff(values, 2, axis=0)
+    bands = np.repeat([[1 / 6], [4 / 6], [1 / 6]], len(differences), axis=1)
+    # The first two steps are one cubic, whose curvature in the middle is the difference; so are the last two.
+    bands[1, [0, -1]], bands[0, 1], bands[2, -2] = 1, 0, 0
+    inner = solve_banded((1, 1), bands, differences.reshape(len(differences), -1)).reshape(differences.shape)
+    return np.concatenate([2 * inner[:1] - inner[1:2], inner, 2 * inner[-1:] - inner[-2:-1]])

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError
 from ..gf.containers import BlockGf, Blocks, Gf
@@ -42,6 +41,8 @@ def block_structure(snapshot: Snapshot, lattice: Lattice) -> tuple[BlockStructur
 
 
 def _from_levels(lattice: Lattice) -> BlockStructure:
+    from scipy.sparse.csgraph import connected_components  # slow to load, and only ModEST's runs need it
+
     bare = lattice.with_state(dc_imp=0.0, block_structure=BlockStructure.trivial(lattice.spin_blocks))
     zero = [
         {spin: lambda z, d=d: np.zeros((len(z), d, d)) for spin, d in shell.items()}

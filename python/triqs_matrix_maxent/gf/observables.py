@@ -1,7 +1,6 @@
 """The numbers that a physicist reads off a spectral matrix A, (n, d, d), on frequencies omega, (n,)."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit
 
 from ..numerics.arrays import Array, trapezoid_weights
@@ -18,7 +17,7 @@ def trace(A: Array) -> Array:
 def support(omega: Array, A: Array, outside: float = 1e-3) -> tuple[float, float]:
     """Return the frequencies below and above which lies the share `outside` of the weight."""
     density = np.abs(trace(A))
-    below = cumulative_trapezoid(density, omega, initial=0)
+    below = np.append(0, np.cumsum(np.diff(omega) * (density[1:] + density[:-1]) / 2))
     if not below[-1] > 0:
         return float(omega[0]), float(omega[-1])
     lo, hi = np.interp([outside, 1 - outside], below / below[-1], omega)

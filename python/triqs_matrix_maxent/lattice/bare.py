@@ -3,7 +3,6 @@
 from functools import cached_property, partial
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ..numerics.arrays import Array
 from .k_sets import Batch, KSet, WannierBands
@@ -99,6 +98,8 @@ def _histogram(zeeman: float, batch: Batch) -> Array:
 
 def _smoothed(counts: Array, width: float) -> tuple[Array, Array]:
     """Return the bins that a Gaussian of this `width` spreads the `counts` over, and their weights."""
+    from scipy.ndimage import gaussian_filter1d  # slow to load, and not needed to continue a run
+
     first, last = np.flatnonzero(counts)[[0, -1]]
     margin = int(_GAUSSIAN_REACH * width / _BIN) + 1
     near = slice(max(first - margin, 0), last + margin + 1)

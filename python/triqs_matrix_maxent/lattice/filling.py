@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
-from scipy.optimize import brentq
 
 from ..errors import InputError, WindowWarning
 from ..numerics.arrays import Array
@@ -100,6 +99,8 @@ def why_filling_is_unsure(sigmas: Any) -> str:
 
 def chemical_potential_for(sums: Sums, sigmas: Any, beta: float, filling: float) -> float:
     """Return the μ at which the bands hold `filling` electrons, while Σ(ω) stays as it is."""
+    from scipy.optimize import brentq  # slow to load, and not needed to continue a run
+
     model, integral = sums.model, FermiSum.of(sums, sigmas, beta)
 
     if caution := why_filling_is_unsure(sigmas):

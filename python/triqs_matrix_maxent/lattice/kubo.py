@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 from scipy import constants, fft
-from scipy.interpolate import make_interp_spline
 from scipy.special import exprel
 
 from .. import _lattice
@@ -96,6 +95,8 @@ class Response:
         return np.sum([np.diag(spline.integrate(*mesh.photons)) for mesh, spline in self._splines()], axis=0)
 
     def _splines(self) -> Iterator[tuple[KuboMesh, Any]]:
+        from scipy.interpolate import make_interp_spline  # slow to load, and not needed to continue a run
+
         for mesh, sigma in zip(self.meshes, self.sigmas, strict=True):
             # σ is even in Ω. A mesh for large Ω does not resolve the Drude peak, so it leaves that out.
             first = int(mesh.photons[0] / mesh.step) if mesh.photons[0] else 1 - len(sigma)

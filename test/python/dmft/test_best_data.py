@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.polynomial.legendre import leggauss, legvander
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import CubicSpline
 from small_runs import (
     BETA,
     MESH,
@@ -26,7 +27,8 @@ from small_runs import (
 from triqs_matrix_maxent.archive import load, save_all
 from triqs_matrix_maxent.dmft import read_dmft
 from triqs_matrix_maxent.dmft.dyson import at_matsubara, is_noisy
-from triqs_matrix_maxent.gf.meshes import Legendre
+from triqs_matrix_maxent.gf.containers import Gf
+from triqs_matrix_maxent.gf.meshes import ImTime, Legendre
 
 read_best = partial(read_dmft, measured=True, average=True)
 EXACT = sigma(Z[Z.imag > 0][:4])
@@ -58,6 +60,18 @@ def test_the_transform_is_exact_up_to_the_last_frequency():
     G = blocks(TIMES, green_tau(-0.7))["up"]
     assert_allclose(at_matsubara(G, MESH.n).ravel(), green(-0.7), rtol=1e-7)
     assert not is_noisy(G) and is_noisy(iteration(0, noise=1e-7)["Gimp_time_0"]["up"])
+
+
+@pytest.mark.parametrize("size", [4, 5, 6, 31])
+def test_the_transform_is_that_of_the_not_a_knot_spline(size):
+    values = np.random.default_rng(size).normal(size=(size, 2, 2, 2)) @ [1, 1j]
+    values += values.conj().swapaxes(1, 2)
+    tau, n = np.linspace(0, BETA, size), np.arange(-(size // 2), size // 2)
+    x, weights = leggauss(20)
+    nodes = tau[:-1, None] + tau[1] * (x + 1) / 2
+    phases = np.exp(1j * np.pi * (2 * n[:, None, None] + 1) * nodes / BETA) * weights * tau[1] / 2
+    expected = np.tensordot(phases, CubicSpline(tau, values)(nodes), 2)
+    assert_allclose(at_matsubara(Gf(ImTime(BETA, "Fermion", tau), values), n), expected, atol=1e-7 * BETA)
 
 
 @pytest.mark.parametrize("key", ["Gimp_time_0", "G_time_orig_0", "Gimp_l_0"])
