@@ -131,25 +131,32 @@ class Lattice:
         >>> mm.Lattice.from_archive("run.h5", chemical_potential=0.2).spin_blocks
         [{'up': 1, 'down': 1}]
         """
-        state = find_lattice_state(path)
-        group = group or state.lattice_group
+        given = (chemical_potential, dc_imp, block_structure, h_field, rot_mat)
+        if not group or any(value is None for value in given):
+            state = find_lattice_state(path)
+            chemical_potential = _first(chemical_potential, state.chemical_potential)
+            dc_imp = _first(dc_imp, state.dc_imp, 0.0)
+            block_structure = _first(block_structure, state.block_structure)
+            h_field = _first(h_field, state.h_field)
+            rot_mat = _first(rot_mat, state.rot_mat, [])
+            group = group or state.lattice_group
         with Archive(path) as archive:
             if f"{group}/hopping" not in archive:
                 raise InputError(f"{archive.path} has no lattice in {group!r}; it holds {archive.names()}")
             members = read_members(archive, group, list({*REQUIRED, *OPTIONAL, *FILLING, *DESCRIPTIVE}))
             symmetry = read_members(archive, symmetry_group, SYMMETRY) if members.get("symm_op") else None
-        if len(rotations := _first(rot_mat, state.rot_mat, [])):
-            members |= {"rot_mat": rotations, "use_rotations": True}
-        if chemical_potential is None and state.chemical_potential is None:
+        if len(rot_mat):
+            members |= {"rot_mat": rot_mat, "use_rotations": True}
+        if chemical_potential is None:
             message = f"{path} holds no chemical potential, so it is taken as 0; give chemical_potential="
             warnings.warn(message, MaxEntWarning, stacklevel=2)
         return cls(
             members,
             symmetry=symmetry,
-            chemical_potential=_first(chemical_potential, state.chemical_potential, 0.0),
-            dc_imp=_first(dc_imp, state.dc_imp, 0.0),
-            block_structure=_first(block_structure, state.block_structure),
-            h_field=_first(h_field, state.h_field),
+            chemical_potential=_first(chemical_potential, 0.0),
+            dc_imp=dc_imp,
+            block_structure=block_structure,
+            h_field=_first(h_field, 0.0),
         )._with_groups(path)
 
     @classmethod
