@@ -33,13 +33,15 @@ def grid(rows: int, columns: int, title: str = "", *, pyplot: bool = False) -> t
 
 def describe(ax: Any, title: str, x: str, y: str = "") -> None:
     """Give a panel its title, the names of its axes, and a legend of what was drawn with a label."""
+    from .ticks import few_ticks
+
     ax.set_title(title, size=9, y=1, **PLAIN_TEXT)
     ax.set_xlabel(x, size=9, **PLAIN_TEXT)
     ax.set_ylabel(y, size=9, **PLAIN_TEXT)
     ax.xaxis.set_label_coords(0.5, -0.11)
     ax.yaxis.set_label_coords(-0.165, 0.5)
-    ax.tick_params(labelsize=8)
-    ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
+    ax.tick_params(which="both", labelsize=8)
+    few_ticks(ax)
     handles, labels = (part[:_MOST_LEGEND_ENTRIES] for part in ax.get_legend_handles_labels())
     if handles:
         style: dict[str, Any] = {"fontsize": 7, "handlelength": 1.4, "labelspacing": 0.25, "framealpha": 0.6}

@@ -49,6 +49,8 @@ def draw_residuals(ax: Any, results: Labelled, title: str = "residuals") -> None
 
     On Matsubara frequencies, those left of the dashed line carry the result.
     """
+    from ..draw.ticks import logarithmic_x
+
     ax.axhspan(-2, 2, color="0.9", linewidth=0)
     for index, (label, result) in enumerate(results):
         fit = spectrum_of(result)
@@ -73,7 +75,7 @@ def draw_residuals(ax: Any, results: Labelled, title: str = "residuals") -> None
         ax.axvline(omega, color="0.3", linestyle="--", linewidth=1, label=label)
     describe(ax, title, spectrum_of(results[0][1]).residual_label, "(data − fit) / noise")
     if carrying and spectrum_of(results[0][1]).residual_axis[0] > 0:
-        ax.set_xscale("log")
+        logarithmic_x(ax)
 
 
 def _log(values: Any) -> Array:

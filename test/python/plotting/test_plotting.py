@@ -9,6 +9,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 
 from triqs_matrix_maxent.continuation.calls import continue_gf, continue_sigma
+from triqs_matrix_maxent.draw.ticks import few_ticks, logarithmic_x
 from triqs_matrix_maxent.gf.from_arrays import from_matsubara
 from triqs_matrix_maxent.plotting import plot_self_energy, plot_spectrum, result_figure
 
@@ -73,3 +74,20 @@ def test_block_names_stay_text_and_equal_blocks_are_drawn_once(spectrum):
     figure.savefig(io.BytesIO(), format="png")
     labels = [text.get_text().strip() for text in figure.axes[0].get_legend().get_texts()]
     assert labels == ["_$\\up{$ = a,b 0,0", "_$\\up{$ = a,b 1,1"]
+
+
+def test_ticks_reach_the_ends_of_an_axis_and_follow_its_limits():
+    ax = pyplot.figure().add_subplot()
+    few_ticks(ax)
+    ax.set(xlim=(0, 0.3), ylim=(2.5, -1.5))
+    assert_allclose(ax.get_xticks()[[0, -1]], [0, 0.3])
+    assert_allclose(ax.get_yticks(), [-1, 0, 1, 2])
+
+
+@pytest.mark.parametrize(("ends", "numbers"), [((0.08, 60), "0.1 1 10"), ((1.5, 8), "2 5")])
+def test_a_logarithmic_axis_has_plain_numbers(ends, numbers):
+    ax = pyplot.figure().add_subplot()
+    ax.plot(ends, [0, 1])
+    logarithmic_x(ax)
+    ax.figure.canvas.draw()
+    assert " ".join(label.get_text() for label in ax.get_xticklabels(which="both")).split() == numbers.split()
