@@ -66,3 +66,23 @@ def test_importing_the_package_is_enough_for_triqs_to_read_a_result(tmp_path):
     pytest.importorskip("h5")
     script = "import sys, triqs_matrix_maxent, h5; value = h5.HDFArchive(sys.argv[1], 'r')['dos']"
     assert run(script + "; print(type(value).__name__)", saved_observable(tmp_path)) == ["DensityOfStates"]
+
+
+def test_the_command_for_a_run_starts_without_what_it_may_not_need():
+    loaded = run("import sys, triqs_matrix_maxent.cli.dmft; print(*sys.modules)")
+    assert not {"scipy.integrate", "scipy.interpolate", "matplotlib", f"{mm.__name__}.io.text"} & set(loaded)
+
+
+def test_only_the_command_in_a_process_of_its_own_touches_the_garbage_collector():
+    script = """
+import gc
+from triqs_matrix_maxent.cli import main
+frozen = gc.get_freeze_count()
+for argv in (["--version"], None):
+    main(argv)
+    print(gc.get_freeze_count() > frozen, gc.isenabled())
+"""
+    assert [word for word in run(script, "--version") if word in ("True", "False")] == [
+        "False",
+        *["True"] * 3,
+    ]

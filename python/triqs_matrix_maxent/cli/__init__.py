@@ -15,6 +15,7 @@ from ..parallel.signals import exit_on_interrupt
 from ..parallel.workers import Workers
 from .commands import parse
 from .console import Console
+from .memory import long_lived, own_process
 
 __all__ = ["main"]
 
@@ -26,10 +27,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     console = Console(Workers())
     if argv is None:
+        own_process()
         exit_on_interrupt(lambda: console.complain("matrix-maxent: interrupted"), 130)
     try:
         console = Console(Workers(_communicator()))
-        with nullcontext() if console.speaks else redirect_stdout(io.StringIO()):
+        with long_lived(), nullcontext() if console.speaks else redirect_stdout(io.StringIO()):
             arguments = parse(sys.argv[1:] if argv is None else argv)
         with warnings.catch_warnings():
             warnings.simplefilter("always", MaxEntWarning)

@@ -9,8 +9,6 @@ from typing import Any
 from ..errors import InputError, nearest
 from ..gf.containers import Gf
 from ..gf.meshes import ReFreq
-from ..io.text import LAYOUTS as LAYOUTS
-from ..io.text import read_text
 from ..numerics.arrays import Array
 from ..numerics.real_mesh import linear_mesh
 from ..options import ALPHA_RULES, DEFAULT_MODELS, ESTIMATORS, METHODS, PARAMETRISATIONS, PREBLUR_RULES
@@ -110,6 +108,8 @@ def continuation_options(arguments: Namespace) -> dict[str, Any]:
 
 
 def _model_from_file(name: str) -> tuple[Array, Array]:
+    from ..io.text import read_text  # which archives need not wait for
+
     if not Path(name).is_file():
         raise InputError(
             f"the default model {name!r} is no file and no known name: {nearest(name, DEFAULT_MODELS)}"

@@ -8,11 +8,11 @@ from ..dmft import DMFTInput, DMFTResult, continue_dmft, read_dmft, solid_dmft_k
 from ..dmft.write_back import write_back
 from ..errors import InputError
 from ..io.archive import FileState
-from ..io.text import save_text, text_paths
 from ..plotting import report_figure, save_figure
 from . import arguments as flags
 from .console import Console, table
 from .dmft_summary import summarize_dmft
+from .memory import long_lived
 from .outputs import Outputs, check_files
 
 
@@ -94,8 +94,6 @@ def _read(arguments: Namespace) -> DMFTInput:
 
 def _text_files(arguments: Namespace, found: DMFTInput) -> dict[tuple[str, int], Path]:
     """Return, by function and shell, the name from which the files of its blocks are named."""
-    if not arguments.text:
-        return {}
     text, names = Path(arguments.text), ["Sigma_w", "G_loc_w"] + ["G_imp_w"] * bool(found.greens)
     return {
         (name, shell): text.parent / f"{text.stem}.{name}_{shell}{text.suffix or '.dat'}"
@@ -105,8 +103,12 @@ def _text_files(arguments: Namespace, found: DMFTInput) -> dict[tuple[str, int],
 
 
 def _check(arguments: Namespace, outputs: Outputs, found: DMFTInput) -> None:
-    texts = _text_files(arguments, found).items()
-    files = [file for (_, shell), base in texts for file in text_paths(base, found.sigmas[shell])]
+    files = []
+    if arguments.text:
+        from ..io.text import text_paths  # which archives need not wait for
+
+        for (_, shell), base in _text_files(arguments, found).items():
+            files += text_paths(base, found.sigmas[shell])
     outputs.check(arguments, files)
     if arguments.lattice:
         check_files([outputs.archive, *files], arguments.lattice, arguments.overwrite)
@@ -124,13 +126,16 @@ def _finish(
         f"wrote {outputs.archive}: {len(omega)} frequencies from {omega[0]:.4g} to {omega[-1]:.4g}, "
         f"broadening {result.broadening:.3g}"
     )
-    for (name, shell), base in _text_files(arguments, found).items():
-        files = save_text(base, getattr(result, name)[shell], overwrite=arguments.overwrite)
-        console.say(f"wrote {', '.join(map(str, files))}")
+    if arguments.text:
+        from ..io.text import save_text
+
+        for (name, shell), base in _text_files(arguments, found).items():
+            files = save_text(base, getattr(result, name)[shell], overwrite=arguments.overwrite)
+            console.say(f"wrote {', '.join(map(str, files))}")
     if outputs.figure:
-        save_figure(
-            report_figure(result, Path(arguments.file).name), outputs.figure, overwrite=arguments.overwrite
-        )
+        with long_lived():
+            figure = report_figure(result, Path(arguments.file).name)
+            save_figure(figure, outputs.figure, overwrite=arguments.overwrite)
         console.say(f"wrote {outputs.figure}")
 
 

@@ -19,6 +19,7 @@ from ..io.dmft_archive import (
     find_lattice_state,
     read_lattice_state,
 )
+from ..io.text import LAYOUTS
 from ..lattice.lattice import Lattice
 from ..lattice.sigma_forms import inverse_temperature
 from . import arguments as flags
@@ -55,7 +56,7 @@ def add_input_flags(parser: ArgumentParser) -> None:
         help="a KEY in FILE, another file, or OTHER.h5:KEY; once for each inequivalent shell; or none",
     )
     add("--columns", metavar="ROLES", help="of a text file, from x, re, im and skip; default: x,re,im")
-    add("--layout", type=flags.word(flags.LAYOUTS), help="its repeated columns: orbitals or a matrix")
+    add("--layout", type=flags.word(LAYOUTS), help="its repeated columns: orbitals or a matrix")
     add("--iteration", type=int, metavar="N", help="an iteration that the archive keeps")
     add("--beta", type=flags.number, help="the inverse temperature, in 1/eV")
     add = parser.add_argument_group("lattice (default: that of the run)").add_argument

@@ -25,6 +25,7 @@ from ..results import real_axis
 from . import arguments as flags
 from .commands import COMMANDS
 from .console import Console
+from .memory import long_lived
 from .outputs import Outputs
 from .summary import summarize
 from .text_flags import FILE_HELP, TEXT_FLAGS, add_text_flags, read_text_file
@@ -95,8 +96,9 @@ def run(arguments: Namespace, console: Console) -> None:
             files = save_text(arguments.text, result, overwrite=arguments.overwrite)
             console.say(f"wrote {', '.join(map(str, files))}")
         if outputs.figure:
-            figure = result_figure(result, f"{Path(arguments.file).name} {key}")
-            save_figure(figure, outputs.figure, overwrite=arguments.overwrite)
+            with long_lived():
+                figure = result_figure(result, f"{Path(arguments.file).name} {key}")
+                save_figure(figure, outputs.figure, overwrite=arguments.overwrite)
             console.say(f"wrote {outputs.figure}")
 
     workers.on_root(finish)
