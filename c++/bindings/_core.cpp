@@ -1,11 +1,15 @@
 // Python bindings of the maximum entropy solvers; python/triqs_matrix_maxent/_core.pyi describes them.
+#include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <triqs_matrix_maxent/cauchy.hpp>
 #include <triqs_matrix_maxent/dense.hpp>
 #include <triqs_matrix_maxent/dual_solver.hpp>
+#include <triqs_matrix_maxent/eigensystems.hpp>
 #include <triqs_matrix_maxent/full_matrix_entropy.hpp>
+#include <triqs_matrix_maxent/non_negative.hpp>
 #include <triqs_matrix_maxent/peak_model.hpp>
 #include <triqs_matrix_maxent/quantum_entropy.hpp>
 #include <triqs_matrix_maxent/response.hpp>
@@ -43,22 +47,72 @@ template <class T> auto matrix_entropy() {
   });
 }
 
+void require(bool fitting) {
+  if (!fitting) throw py::value_error("an array has the wrong size");
+}
+
+Basis basis_of(const Input &vectors) {
+  require(vectors.ndim() == 4 && (vectors.shape(0) == 1 || vectors.shape(0) == 2) &&
+          vectors.shape(1) == vectors.shape(2));
+  return basis_of(static_cast<int>(vectors.shape(1)), vectors.shape(0) == 2);
+}
+
+template <class Work> void without_gil(const Work &work) {
+  const py::gil_scoped_release release;
+  work();
+}
+
+py::tuple eigensystems_of(int d, bool is_complex, const Input &matrix, int width) {
+  const Basis basis = basis_of(d, is_complex);
+  require(matrix.ndim() == 2 && matrix.shape(0) == basis.size());
+  const int n = static_cast<int>(matrix.shape(1));
+  Output levels({d, n}), vectors({1 + is_complex, d, d, n});
+  const Diagonalisation job{basis, n, matrix.data(), levels.mutable_data(), vectors.mutable_data()};
+  without_gil([&] { diagonalise(job, width); });
+  return py::make_tuple(levels, vectors);
+}
+
+Output matrix_of(const Input &vectors, const Input &values, int width) {
+  const Basis basis = basis_of(vectors);
+  const int n = static_cast<int>(vectors.shape(3));
+  require(values.size() == py::ssize_t{basis.d} * n);
+  Output matrix({basis.size(), n});
+  const Composition job{basis, n, vectors.data(), values.data(), matrix.mutable_data()};
+  without_gil([&] { compose(job, width); });
+  return matrix;
+}
+
 Output change_of(const Input &vectors, const Input &divided, const Input &field, int width) {
-  if (vectors.ndim() != 4) throw py::value_error("the eigenvectors must have four axes");
-  const py::ssize_t d = vectors.shape(1), n = vectors.shape(3);
-  const Basis basis = basis_of(static_cast<int>(d), vectors.shape(0) == 2);
-  const py::ssize_t m = basis.size();
-  if (vectors.size() != (1 + basis.is_complex) * d * d * n || divided.size() != d * d * n ||
-      field.size() != m * n)
-    throw py::value_error("an array has the wrong size");
-  Output change({m, n});
-  const Response response{basis,          static_cast<int>(n), vectors.data(),
-                          divided.data(), field.data(),        change.mutable_data()};
-  {
-    const py::gil_scoped_release release;
-    respond(response, width);
-  }
+  const Basis basis = basis_of(vectors);
+  const py::ssize_t d = basis.d, n = vectors.shape(3), axes = field.ndim();
+  require(divided.size() == d * d * n && (axes == 2 || axes == 3) && field.shape(axes - 2) == basis.size() &&
+          field.shape(axes - 1) == n);
+  Output change(std::vector<py::ssize_t>(field.shape(), field.shape() + axes));
+  const int count = axes == 2 ? 1 : static_cast<int>(field.shape(0));
+  const Response job{basis,        static_cast<int>(n),  count, vectors.data(), divided.data(),
+                     field.data(), change.mutable_data()};
+  without_gil([&] { respond(job, width); });
   return change;
+}
+
+Output non_negative(const Input &matrix, const Input &data, const std::vector<int> &first, int width) {
+  require(matrix.ndim() == 2 && matrix.shape(0) == data.size());
+  const Values A = values(matrix), b = values(data);
+  Values x;
+  without_gil([&] { x = non_negative_fit(A, b, first, width); });
+  return output(x);
+}
+
+py::array_t<Complex> cauchy_integrals(const Input &mesh, const std::vector<Complex> &z) {
+  require(mesh.size() >= 2);
+  const Values nodes = values(mesh);
+  const std::size_t n = nodes.size() - 2;
+  py::array_t<Complex> weights({z.size(), n});
+  Complex *const rows = weights.mutable_data();
+  without_gil([&] {
+    for (std::size_t i = 0; i < z.size(); ++i) cauchy_weights(nodes, z[i], rows + i * n);
+  });
+  return weights;
 }
 
 void use_scipy_blas() {
@@ -122,6 +176,10 @@ PYBIND11_MODULE(_core, module) {
   py::class_<FullMatrixEntropy, Entropy, std::shared_ptr<FullMatrixEntropy>>(module, "FullMatrixEntropy")
       .def(matrix_entropy<FullMatrixEntropy>());
 
+  module.def("diagonalise", &eigensystems_of, "d"_a, "is_complex"_a, "matrix"_a, "width"_a = 0);
+  module.def("compose", &matrix_of, "vectors"_a, "values"_a, "width"_a = 0);
+  module.def("non_negative_fit", &non_negative, "matrix"_a, "data"_a, "first"_a, "width"_a = 0);
+  module.def("cauchy_integrals", &cauchy_integrals, "nodes"_a, "z"_a);
   module.def("respond", &change_of, "vectors"_a, "divided"_a, "field"_a, "width"_a = 0);
 
   py::class_<Outcome>(module, "Outcome")

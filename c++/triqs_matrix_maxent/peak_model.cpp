@@ -1,59 +1,41 @@
 #include "peak_model.hpp"
 
-#include <Eigen/Cholesky>
+#include <Eigen/Core>
 #include <cmath>
 #include <stdexcept>
 
 #include "dense.hpp"
+#include "peak_profile.hpp"
 
 namespace triqs_matrix_maxent {
 namespace {
 
-using Eigen::ArrayXd;
 using Eigen::MatrixXd;
 using Eigen::VectorXd;
-using ConstArray = Eigen::Map<const ArrayXd>;
 using ConstVector = Eigen::Map<const VectorXd>;
 
 // Standard deviations of the priors. The width is expected to be a fifth of the distance from zero,
 // and no less than the temperature, below which the data can hardly tell it.
 constexpr double weight_prior = 0.25, centre_prior = 1.5, width_prior = 0.6, shape_prior = 1;
-constexpr double edge = 0.1; // the softness of a peak's edge, which keeps the fit smooth on a mesh
 constexpr double ridge = 1 / (weight_prior * weight_prior);
 constexpr double width_slope = 0.04; // the square of that fifth
 constexpr double width_core = 0.16; // of the spectrum's variance, added to centre^2: a peak at zero is finite
-constexpr double mean_shape = 0.55, shape_range = 1.75; // s runs from past a Lorentzian to past a semicircle
-constexpr double stretch = 0.35;  // of log width with s, which keeps the standard deviation as s changes
-constexpr int most_attempts = 80; // of Levenberg-Marquardt: a fit that needs more has too many peaks
+constexpr int most_attempts = 80;   // of Levenberg-Marquardt: a fit that needs more has too many peaks
 constexpr double least_gain = 0.03, least_relative_gain = 1e-3; // of the cost: too small to move the evidence
 
-// Columns: the k profiles, then their derivatives by the 3 k parameters.
-MatrixXd profiles(const ConstArray &omega, const ConstArray &steps, const Values &parameters) {
-  const int k = static_cast<int>(parameters.size()) / 3;
-  MatrixXd result(omega.size(), 4 * k);
-  ArrayXd x, inside, decay, positive, logarithm, rate, profile;
-  const double at_centre = 1 / edge + std::log1p(std::exp(-1 / edge));
-  for (int peak = 0; peak < k; ++peak) {
-    const double bend = std::tanh(parameters[2 * k + peak]), raw = mean_shape + shape_range * bend;
-    const double s = std::abs(raw) < 1e-4 ? 1e-4 : raw, width = std::exp(parameters[k + peak] + stretch * s);
-    x = (omega - parameters[peak]) / width;
-    // The bracket is cut off at zero by the smooth edge * log(1 + exp(bracket / edge)).
-    inside = ((1 - s / 2 * x.square()) / edge).max(-300.0);
-    decay = (-inside.abs().min(300.0)).exp();
-    positive = inside.max(0.0) + (decay < 1e-8).select(decay, (1 + decay).log());
-    logarithm = (positive / at_centre).log() / s;
-    profile = logarithm.max(-150.0).exp() * steps;
-    profile /= profile.sum();
-    rate = (inside > 0).select(1, decay) / ((1 + decay) * positive * edge) * x; // -d logarithm / dx
-    result.col(peak) = profile;
-    result.col(k + peak) = profile * rate / width;
-    result.col(2 * k + peak) = profile * rate * x;
-    result.col(3 * k + peak) =
-        profile * (rate * x * (stretch - 0.5 / s) - logarithm / s) * (shape_range * (1 - bend * bend));
-    for (int slope = k + peak; slope < 4 * k; slope += k)
-      result.col(slope) -= profile.matrix() * result.col(slope).sum();
+// Eliminates the first `count` unknowns of the symmetric `M`, of which only the lower triangle is read. Their
+// columns become those of Cholesky's factor, and the rest becomes Schur's complement.
+void eliminate(MatrixXd &M, int count) {
+  for (Eigen::Index j = 0, size = M.rows(); j < count; ++j) {
+    double *const column = &M(0, j);
+    const double scale = 1 / std::sqrt(column[j]);
+    for (Eigen::Index i = j; i < size; ++i) column[i] *= scale;
+    for (Eigen::Index k = j + 1; k < size; ++k) {
+      double *__restrict const other = &M(0, k);
+      const double factor = column[k];
+      for (Eigen::Index i = k; i < size; ++i) other[i] -= factor * column[i];
+    }
   }
-  return result;
 }
 
 template <class Matrix> Values flat(const Matrix &matrix) {
@@ -76,34 +58,42 @@ PeakModel::PeakModel(Values K, Values y, Values sums, Values mesh, Values widths
 PeakModel::State PeakModel::evaluate(const Values &parameters) const {
   const int k = static_cast<int>(parameters.size()) / 3, P = 3 * k;
   if (k == 0 || parameters.size() % 3) throw std::invalid_argument("each peak has three parameters");
-  const MatrixXd shapes = profiles({omega.data(), n}, {steps.data(), n}, parameters);
-  MatrixXd images(m * rows, 4 * k);
+  // Columns: the k profiles, then their derivatives by the 3 k parameters.
+  MatrixXd shapes(n, 4 * k), images(m * rows, 4 * k);
+  for (int i = 0; i < k; ++i)
+    triqs_matrix_maxent::evaluate({omega.size(), omega.data(), steps.data(), parameters[i], parameters[k + i],
+                                   parameters[2 * k + i], &shapes(0, i), static_cast<std::size_t>(k)});
   dense::product(m * rows, 4 * k, n, kernel.data(), shapes.data(), images.data(), m * rows);
 
-  // For each coordinate, its rows and the priors of its weights; the last column is the residual.
+  // The last column is the residual of equal weights, which is where their prior is centred.
   State state;
-  MatrixXd stacked = MatrixXd::Zero(m * (rows + k) + P, P + 1), weights(k, m), design(rows + k, k),
-           normal(k, k);
-  MatrixXd absorbed(k, P + 1);
-  design.bottomRows(k) = MatrixXd::Identity(k, k) * std::sqrt(ridge);
-  Eigen::LLT<MatrixXd> cholesky(k);
+  MatrixXd block(rows, 4 * k + 1), gram(4 * k + 1, 4 * k + 1), weights(k, m), hessian = MatrixXd::Zero(P, P);
+  VectorXd gradient = VectorXd::Zero(P), shift(k), residual(rows), factors(P);
   for (int c = 0; c < m; ++c) {
-    auto block = stacked.middleRows(c * (rows + k), rows + k);
-    design.topRows(rows) = images.block(c * rows, 0, rows, k);
-    block.topLeftCorner(rows, P) = images.block(c * rows, k, rows, P);
-    block.col(P).head(rows) =
-        design.topRows(rows).rowwise().sum() * (total[c] / k) - ConstVector(&data[c * rows], rows);
-    dense::product(k, k, rows + k, design.data(), design.data(), normal.data(), k);
-    cholesky.compute(normal);
-    absorbed.noalias() = design.transpose().lazyProduct(block);
-    cholesky.solveInPlace(absorbed);
-    block -= design.lazyProduct(absorbed);
-    weights.col(c) = total[c] / k - absorbed.col(P).array();
-    for (int p = 0; p < P; ++p) block.col(p) *= weights(p % k, c);
-    state.chi2 += block.col(P).head(rows).squaredNorm();
-    state.log_volume -= (cholesky.matrixLLT().diagonal() * weight_prior).array().log().sum();
+    block.leftCols(4 * k) = images.block(c * rows, 0, rows, 4 * k);
+    residual = block.leftCols(k).rowwise().sum() * (total[c] / k) - ConstVector(&data[c * rows], rows);
+    block.col(4 * k) = residual;
+    dense::product(4 * k + 1, 4 * k + 1, rows, block.data(), block.data(), gram.data(), 4 * k + 1);
+    gram.diagonal().head(k).array() += ridge;
+    eliminate(gram, k);
+    double volume = 1;
+    for (int i = k - 1; i >= 0; --i) {
+      const int later = k - 1 - i;
+      shift[i] = (gram(4 * k, i) - gram.col(i).segment(i + 1, later).dot(shift.tail(later))) / gram(i, i);
+      residual -= shift[i] * block.col(i);
+      volume *= gram(i, i) * weight_prior;
+    }
+    weights.col(c) = total[c] / k - shift.array();
+    factors = weights.col(c).replicate(3, 1);
+    for (int p = 0; p < P; ++p) {
+      gradient[p] += factors[p] * block.col(k + p).dot(residual);
+      for (int q = p; q < P; ++q) hessian(q, p) += factors[p] * factors[q] * gram(k + q, k + p);
+    }
+    state.chi2 += residual.squaredNorm();
+    state.cost += residual.squaredNorm() + ridge * shift.squaredNorm();
+    state.log_volume -= std::log(volume);
   }
-  auto prior = stacked.bottomRows(P);
+  MatrixXd prior = MatrixXd::Zero(P, P + 1); // the last column is its residual
   for (int i = 0; i < k; ++i) {
     const double centre = parameters[i],
                  variance = width_slope * (centre * centre + width_core * spread * spread) +
@@ -114,15 +104,15 @@ PeakModel::State PeakModel::evaluate(const Values &parameters) const {
     prior(2 * k + i, P) = parameters[2 * k + i] * (prior(2 * k + i, 2 * k + i) = 1 / shape_prior);
   }
   MatrixXd products(P + 1, P + 1);
-  dense::product(P + 1, P + 1, static_cast<int>(stacked.rows()), stacked.data(), stacked.data(),
-                 products.data(), P + 1);
-  const MatrixXd hessian = products.topLeftCorner(P, P);
-  state.log_volume += prior.diagonal().array().log().sum() -
-                      cholesky.compute(hessian).matrixLLT().diagonal().array().log().sum();
+  dense::product(P + 1, P + 1, P, prior.data(), prior.data(), products.data(), P + 1);
+  hessian += products.topLeftCorner(P, P);
+  gradient += products.col(P).head(P);
   state.parameters = parameters;
-  state.cost = products(P, P);
-  state.gradient = flat(products.col(P).head(P));
+  state.cost += products(P, P);
+  state.gradient = flat(gradient);
   state.hessian = flat(hessian);
+  eliminate(hessian, P);
+  state.log_volume += (prior.diagonal().array() / hessian.diagonal().array()).log().sum();
   state.profiles = flat(shapes.leftCols(k));
   state.weights = flat(weights);
   return state;

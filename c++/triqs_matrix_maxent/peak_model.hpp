@@ -5,10 +5,8 @@
 
 namespace triqs_matrix_maxent {
 
-/// A peak has the profile (1 - s x^2 / 2)^(1/s) and a weight in each coordinate: a Lorentzian for s = -1, a
-/// Gaussian for s = 0 and a semicircle for s = 2. Its parameters are the centre, the logarithm of a width
-/// that is about the standard deviation, and a shape t with s = 0.55 + 1.75 tanh t; they are stored as (3,
-/// k).
+/// A peak has a PeakProfile and a weight in each coordinate. The centres, the logarithms of the widths and
+/// the shapes are stored as (3, k).
 ///
 /// The weights are linear and are solved for at every step (variable projection). All priors are Gaussian.
 class PeakModel {
@@ -27,7 +25,7 @@ public:
     Values parameters;
     double chi2 = 0;
     double cost = 0;          ///< chi2 and the squares of all priors
-    Values gradient, hessian; ///< of cost / 2 in the parameters; the Hessian is Gauss-Newton's
+    Values gradient, hessian; ///< of cost / 2; the lower triangle of Gauss-Newton's Hessian
     double log_volume = 0;    ///< of the posterior over that of the prior, by Laplace's method
     Values profiles, weights; ///< (k, n), each of unit sum, and (m, k)
   };

@@ -1,8 +1,6 @@
 #include "response.hpp"
 
-#include <cstring>
-
-#include "packs.hpp"
+#include "lanes.hpp"
 
 namespace triqs_matrix_maxent {
 namespace {
@@ -15,56 +13,65 @@ template <class Vector> class ResponseKernel {
 
 public:
   KERNEL explicit ResponseKernel(const Response &job)
-      : job(job), d(job.basis.d), n(job.n), size(d + d % 2), U(size * size), adjoint(U), H(U), half(U) {}
+      : job(job), d(job.basis.d), size(d + d % 2), at{static_cast<size_t>(job.n)}, U(size * size), adjoint(U),
+        H(U), half(U) {}
 
   KERNEL void run() { job.basis.is_complex ? sweep<true>() : sweep<false>(); }
 
 private:
   template <bool is_complex> KERNEL void sweep() {
-    for (first = 0; first < n; first += P::width) {
-      read<is_complex>();
-      multiply<is_complex, false>(adjoint, H, half);
-      multiply<is_complex, true>(half, adjoint, H);
-      for (size_t a = 0; a < d; ++a)
-        for (size_t b = a; b < d; ++b) {
-          Vector factor;
-          load(factor, job.divided, a * d + b);
-          set_pair(a, b, {H[a * size + b].re * factor, H[a * size + b].im * factor});
-        }
-      multiply<is_complex, false>(U, H, half);
-      multiply<is_complex, true>(half, U, H);
-      write<is_complex>();
+    for (; at.first < at.n; at.first += P::width) {
+      read_vectors<is_complex>();
+      for (int i = 0; i < job.count; ++i) {
+        const size_t offset = i * at.n * job.basis.size();
+        read<is_complex>(job.field + offset);
+        multiply<is_complex, false>(adjoint, H, half);
+        multiply<is_complex, true>(half, adjoint, H);
+        for (size_t a = 0; a < d; ++a)
+          for (size_t b = a; b < d; ++b) {
+            Vector factor;
+            at.load(factor, job.divided, a * d + b);
+            set_pair(a, b, {H[a * size + b].re * factor, H[a * size + b].im * factor});
+          }
+        multiply<is_complex, false>(U, H, half);
+        multiply<is_complex, true>(half, U, H);
+        write<is_complex>(job.change + offset);
+      }
     }
   }
 
-  template <bool is_complex> KERNEL void read() {
-    const size_t pairs = job.basis.pairs();
-    for (size_t a = 0, c = d; a < d; ++a) {
+  template <bool is_complex> KERNEL void read_vectors() {
+    for (size_t a = 0; a < d; ++a)
       for (size_t b = 0; b < d; ++b) {
         P element{};
-        load(element.re, job.vectors, a * d + b);
-        if (is_complex) load(element.im, job.vectors, (d + a) * d + b);
+        at.load(element.re, job.vectors, a * d + b);
+        if (is_complex) at.load(element.im, job.vectors, (d + a) * d + b);
         U[a * size + b] = element;
         adjoint[b * size + a] = {element.re, -element.im};
       }
+  }
+
+  template <bool is_complex> KERNEL void read(const double *field) {
+    const size_t pairs = job.basis.pairs();
+    for (size_t a = 0, c = d; a < d; ++a) {
       P element{};
-      load(element.re, job.field, a);
+      at.load(element.re, field, a);
       H[a * size + a] = element;
       for (size_t b = a + 1; b < d; ++b, ++c) {
-        load(element.re, job.field, c);
-        if (is_complex) load(element.im, job.field, c + pairs);
+        at.load(element.re, field, c);
+        if (is_complex) at.load(element.im, field, c + pairs);
         set_pair(a, b, {element.re * (1 / sqrt2), element.im * (1 / sqrt2)});
       }
     }
   }
 
-  template <bool is_complex> KERNEL void write() {
+  template <bool is_complex> KERNEL void write(double *change) {
     const size_t pairs = job.basis.pairs();
     for (size_t a = 0, c = d; a < d; ++a) {
-      store(H[a * size + a].re, a);
+      at.store(H[a * size + a].re, change, a);
       for (size_t b = a + 1; b < d; ++b, ++c) {
-        store(H[a * size + b].re * sqrt2, c);
-        if (is_complex) store(H[a * size + b].im * sqrt2, c + pairs);
+        at.store<Vector>(H[a * size + b].re * sqrt2, change, c);
+        if (is_complex) at.store<Vector>(H[a * size + b].im * sqrt2, change, c + pairs);
       }
     }
   }
@@ -101,27 +108,9 @@ private:
     H[a * size + b] = {upper.re, upper.im};
   }
 
-  KERNEL void load(Vector &values, const double *array, size_t row) const {
-    const double *from = array + row * n + first;
-    if (first + P::width <= n) {
-      std::memcpy(&values, from, sizeof(Vector));
-    } else {
-      for (size_t i = 0; i < P::width; ++i) values[i] = first + i < n ? from[i] : 0;
-    }
-  }
-
-  KERNEL void store(const Vector &values, size_t row) const {
-    double *to = job.change + row * n + first;
-    if (first + P::width <= n) {
-      std::memcpy(to, &values, sizeof(Vector));
-    } else {
-      for (size_t i = 0; first + i < n; ++i) to[i] = values[i];
-    }
-  }
-
   const Response job;
-  const size_t d, n, size;
-  size_t first = 0; // the first frequency in the registers
+  const size_t d, size;
+  lanes::Window at;
   Matrix U, adjoint, H, half;
 };
 

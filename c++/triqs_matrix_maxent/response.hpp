@@ -12,10 +12,11 @@ namespace triqs_matrix_maxent {
 struct Response {
   Basis basis;           ///< the size d of the matrix, and whether it is complex
   int n;                 ///< the number of frequencies
+  int count;             ///< the number of changes
   const double *vectors; ///< (1 or 2, d, d, n): the real part of U and, if it is complex, the imaginary part
   const double *divided; ///< (d, d, n): G
-  const double *field;   ///< (m, n): the coordinates of H
-  double *change;        ///< (m, n), written: those of the change of f(M)
+  const double *field;   ///< (count, m, n): the coordinates of each H
+  double *change;        ///< (count, m, n), written: those of the change of f(M)
 };
 
 /// Computes `response.change`.

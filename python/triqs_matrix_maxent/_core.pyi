@@ -26,6 +26,18 @@ class QuantumEntropy(Entropy):
 class FullMatrixEntropy(Entropy):
     def __init__(self, d: int, is_complex: bool, model: Array, /) -> None: ...
 
+def diagonalise(d: int, is_complex: bool, matrix: Array, width: int = 0) -> tuple[Array, Array]:
+    """Return the levels and the vectors of the coordinates (m, n); eigensystems.hpp describes the arrays."""
+
+def compose(vectors: Array, values: Array, width: int = 0) -> Array:
+    """Return the coordinates (m, n) of U diag(values) U†."""
+
+def non_negative_fit(matrix: Array, data: Array, first: Sequence[int], width: int = 0) -> Array:
+    """Return the x >= 0 that minimises |matrix x - data|; the search begins with the columns `first`."""
+
+def cauchy_integrals(nodes: Array, z: Sequence[complex]) -> Array:
+    """Return the weights (len(z), len(nodes) - 2) of ∫ f / (z - ω); cauchy.hpp describes them."""
+
 def respond(vectors: Array, divided: Array, field: Array, width: int = 0) -> Array:
     """Return U [Γ ∘ (U† H U)] U† at each frequency; response.hpp describes the arrays."""
 

@@ -70,7 +70,8 @@ def test_importing_the_package_is_enough_for_triqs_to_read_a_result(tmp_path):
 
 def test_the_command_for_a_run_starts_without_what_it_may_not_need():
     loaded = run("import sys, triqs_matrix_maxent.cli.dmft; print(*sys.modules)")
-    assert not {"scipy.integrate", "scipy.interpolate", "matplotlib", f"{mm.__name__}.io.text"} & set(loaded)
+    slow = {f"scipy.{name}" for name in ("integrate", "interpolate", "ndimage", "optimize", "sparse")}
+    assert not (slow | {"matplotlib", f"{mm.__name__}.io.text"}) & set(loaded)
 
 
 def test_only_the_command_in_a_process_of_its_own_touches_the_garbage_collector():

@@ -53,16 +53,15 @@ def _direct(block: Block, with_poles: bool) -> Job[SelfEnergy | None]:
     assert block.constant is not None
     likelihood = yield from Likelihood.in_stages(block.observation, block.options)
     parts = yield from started(likelihood)
-    spectrum = (yield from by_poles(likelihood, parts)) if with_poles else None
-    if spectrum is None:
-        pilot = Pilot(likelihood.prepared.trace, likelihood.prepared.pilot)
-        yield from Pilot.solve_all([pilot])
-        has_pole = np.linalg.norm(block.observation.data[0], 2) > _POLE * np.sqrt(pilot.weights.sum())
-        estimator = block.options.chosen_estimator
-        if estimator == "poles" or (has_pole and estimator != "fermi_liquid"):
-            return None
-        spectrum = yield from by_estimators(likelihood, parts)
-    return SelfEnergy(spectrum, "direct", block.constant)
+    pilot = Pilot(likelihood.prepared.trace, likelihood.prepared.pilot)
+    yield from Pilot.solve_all([pilot])
+    has_pole = np.linalg.norm(block.observation.data[0], 2) > _POLE * np.sqrt(pilot.weights.sum())
+    estimator, spectrum = block.options.chosen_estimator, None
+    if estimator == "fermi_liquid" or not (has_pole or estimator == "poles"):
+        spectrum = yield from by_estimators(likelihood, parts, with_poles)
+    elif with_poles:
+        spectrum = yield from by_poles(likelihood, parts)
+    return None if spectrum is None else SelfEnergy(spectrum, "direct", block.constant)
 
 
 class _ImpliedSpectrum:

@@ -7,12 +7,12 @@ counts and the times are fitted to measured runs, memory from above; benchmark/l
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..gf.meshes import ImFreq, ImTime
 from ..likelihood.observation import Observation
 from ..maxent.problem import MOST_COORDINATES
 from ..numerics.arrays import Array
+from ..numerics.graphs import components
 from ..options import MATRIX_METHODS
 from .one_block import Block
 
@@ -152,7 +152,7 @@ class Sizes:
 
 
 def _coupled(size: Array) -> tuple[int, ...]:
-    labels = connected_components(size > _ZERO * size.max(), directed=False)[1]
+    labels = components(size > _ZERO * size.max())
     return tuple(np.bincount(labels).tolist())
 
 

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..estimators import methods
 from ..estimators.averaging import Average, average_in_stages
 from ..estimators.base import Estimate, SubBlock
-from ..estimators.poles import fit_poles
+from ..estimators.poles import PRECISE, fit_poles
 from ..estimators.warm_start import suitable
 from ..likelihood.observation import Observation
 from ..maxent.pilot import Pilot
@@ -18,6 +18,8 @@ from ..options import MATRIX_METHODS, Options
 from ..parallel.stages import Job, Task, together
 from ..results.spectrum import Spectrum
 from .steps import Likelihood
+
+_NOISY = 3 * PRECISE  # scatter over signal; the fit of poles has an estimate of its own, which may be lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +74,9 @@ def _same(first: object, second: object) -> bool:
 
 
 def continue_block(block: Block, with_poles: bool = True) -> Job[Spectrum]:
-    """Continue `block` as it is; a few poles are tried first if `with_poles`."""
+    """Continue `block` as it is; a few poles are tried too if `with_poles`."""
     likelihood = yield from Likelihood.in_stages(block.observation, block.options, block.is_rotated)
-    parts = yield from started(likelihood)
-    spectrum = (yield from by_poles(likelihood, parts)) if with_poles else None
-    return spectrum or (yield from by_estimators(likelihood, parts))
+    return (yield from by_estimators(likelihood, (yield from started(likelihood)), with_poles))
 
 
 def started(likelihood: Likelihood) -> Job[list[SubBlock]]:
@@ -92,11 +92,34 @@ def started(likelihood: Likelihood) -> Job[list[SubBlock]]:
     return [replace(part, earlier=suitable(earlier, part.problem, part.pilot.weights)) for part in parts]
 
 
-def by_estimators(likelihood: Likelihood, parts: list[SubBlock]) -> Job[Spectrum]:
-    """Return the spectrum on the mesh of the `likelihood`, whose sub-blocks are the `parts`."""
+def by_estimators(likelihood: Likelihood, parts: list[SubBlock], with_poles: bool) -> Job[Spectrum]:
+    """Return the spectrum of the `likelihood`, whose sub-blocks are the `parts`.
+
+    Precise data is tried `with_poles` at once; noisy data only if the first estimates show no continuum.
+    """
     options = likelihood.options
-    averages = yield from methods.solve_block(parts, likelihood.prepared, options)
+    at_once = options.chosen_estimator == "poles" or not _is_noisy(likelihood)
+    if with_poles and at_once and (spectrum := (yield from by_poles(likelihood, parts))):
+        return spectrum
+    first = yield from methods.first_estimates(parts, methods.estimators_of(options))
+    is_continuum = all(any(estimate.shows_continuum for estimate in own) for own in first)
+    if (
+        with_poles
+        and not (at_once or is_continuum)
+        and (spectrum := (yield from by_poles(likelihood, parts)))
+    ):
+        return spectrum
+    averages = yield from methods.solve_block(parts, first, likelihood.prepared, options)
     return likelihood.assemble(averages, options.settings())
+
+
+def _is_noisy(likelihood: Likelihood) -> bool:
+    """Whether the data scatters too much for complex poles, whatever its errors are said to be."""
+    rows = likelihood.prepared.rows
+    signal = np.divide(
+        rows.values, rows.deviations, out=np.zeros(rows.values.shape), where=rows.deviations > 0
+    )
+    return bool(np.sqrt(likelihood.problem.offsets.sum() / signal.size) > _NOISY * np.linalg.norm(signal))
 
 
 def by_poles(likelihood: Likelihood, parts: list[SubBlock]) -> Job[Spectrum | None]:

@@ -10,7 +10,7 @@ from ..likelihood.rotation import FEWEST_COORDINATES, rotated, splitting_rotatio
 from ..numerics.arrays import Array, hermitian_part
 from ..numerics.orientation import Orientation
 from ..options import MATRIX_METHODS
-from ..parallel.stages import Job, Task
+from ..parallel.stages import Job, Task, unless
 from ..results.self_energy import SelfEnergy
 from ..results.spectrum import Spectrum
 from .constructions import continue_self_energy
@@ -19,12 +19,11 @@ from .one_block import Block, continue_block
 
 def continue_split(block: Block) -> Job[Any]:
     """Return the `Spectrum` or the `SelfEnergy` of `block`, in its own basis."""
-    found, judged = None, block.direct or block
-    if _may_rotate(block):
-        task = partial(splitting_rotation, judged.observation, judged.options)
-        (found,) = yield [Task(task, block.observation.data.size)]
-    if found is None or (block.options.particle_hole and np.iscomplexobj(found[0])):
+    if not _may_rotate(block):
         return (yield from _continue(block))
+    found, result = yield from unless(_rotation(block), _continue(block))
+    if found is None:
+        return result
     unitary, labels = found
     block = _rotated(block, unitary)
     if block.may_stay_direct:  # the constant is ours to choose
@@ -46,6 +45,13 @@ def turned(result: Any, orientation: Orientation, **changes: Any) -> Any:
 
 def _continue(block: Block) -> Job[Any]:
     return continue_block(block) if block.constant is None else continue_self_energy(block)
+
+
+def _rotation(block: Block) -> Job[tuple[Array, Array] | None]:
+    judged = block.direct or block
+    task = partial(splitting_rotation, judged.observation, judged.options)
+    (found,) = yield [Task(task, block.observation.data.size)]
+    return None if found is None or (block.options.particle_hole and np.iscomplexobj(found[0])) else found
 
 
 def _may_rotate(block: Block) -> bool:

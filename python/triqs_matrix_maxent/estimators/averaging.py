@@ -100,10 +100,11 @@ def average_in_stages(
     mean = Average(list(estimates), _shares(estimates), sub_block.coordinates, sub_block.factor)
     if all(estimate.fit is not None for estimate in estimates):
         return mean
-    scan = Scan(mean.problem, sub_block.entropy, default_model(mean, sub_block.symmetric), Blur(preblur))
+    model = default_model(mean, sub_block.symmetric)
+    scan = Scan(mean.problem, sub_block.entropy, model, Blur(preblur), fitted=preblur == 0)
     if alpha == "auto" and preblur == 0 and _is_exact(mean):
         return replace(mean, fit=unchanged(scan, mean.mean))
-    (fit,) = yield from solve_all([scan], alpha, fitted=True)
+    (fit,) = yield from solve_all([scan], alpha)
     return replace(mean, fit=fit)
 
 

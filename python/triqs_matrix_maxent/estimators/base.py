@@ -87,6 +87,8 @@ class Estimate:
         Samples of `weights`, if the estimator has a posterior of its own.
     state
         What its estimator needs to start from here, on similar data.
+    shows_continuum
+        Whether it fits the data with peaks so broad that they rule out a discrete spectrum.
     """
 
     name: str
@@ -100,6 +102,7 @@ class Estimate:
     fit: Fit | None = None
     draws: Array | None = None
     state: Array | None = None
+    shows_continuum: bool = False
 
     def __repr__(self) -> str:
         alpha = "" if self.fit is None else f", alpha {self.fit.choice.alpha:.3g}"

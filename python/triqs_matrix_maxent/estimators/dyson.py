@@ -120,8 +120,9 @@ class _Resolvent:
         by_density = (np.hstack([self._cauchy.real.T, -self._cauchy.imag.T]) @ parts.T).reshape(
             -1, len(parts) // m, m
         )
+        response = np.ascontiguousarray(self._link.response(state[1]).transpose(2, 1, 0))
         by_level = by_damping.real.sum(1).reshape(1, -1, m) @ self._link.rotation
-        return np.concatenate([by_density @ self._link.response(state[1]), by_level]).transpose(1, 2, 0)
+        return np.concatenate([by_density @ response, by_level]).transpose(2, 1, 0)
 
     def weights(self, field: Array, omega: Array) -> Array:
         """Return the coordinates of A Δω on `omega`, broadened just enough that no pole falls between."""

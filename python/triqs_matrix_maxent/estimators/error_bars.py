@@ -8,7 +8,6 @@ that the evidence chose. It holds both the noise and what the data cannot resolv
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrs
@@ -19,15 +18,16 @@ from ..maxent.pilot import Pilot
 from ..maxent.preblur import Blur
 from ..maxent.problem import MOST_COORDINATES, Problem
 from ..numerics.arrays import Array, matrix_function, positive_part, trapezoid_weights
+from ..numerics.eigensystems import Response
 from ..numerics.orientation import Orientation
-from ..numerics.response import Response, divided_differences
 from .averaging import Average
 from .base import Estimate, SubBlock
 from .gauss_newton import cholesky
-from .random_field import Extent, MatrixLink, Modes
+from .random_field import Extent, LinkState, MatrixLink, Modes
 from .smooth import FermiLiquid, SignalRows, Smooth, coherence, through
 
 _EMPTY = 0.03  # the weight that is spread out, so that places where the result has none have an error too
+_SIGNAL = 0.05  # rows with less signal over noise cannot narrow the posterior
 _ALPHA = 500.0  # per unit weight: small enough that a sample's last step brings it back to the data
 _LINEAR_SAMPLES = 256  # they give a standard error to 4 %
 _AT_ONCE = 32  # samples of a large block, lest their copies fill the memory
@@ -163,7 +163,7 @@ class _SmoothPosterior:
                 amplitudes[:common], np.minimum(amplitudes[: modes.count - common] * 2, 20)
             )
         matrix_link, steps = MatrixLink(basis, link), trapezoid_weights(problem.omega)
-        kernel = SignalRows.of(problem, trace).kernel
+        kernel = SignalRows.of(problem, trace, _SIGNAL).kernel
         broad = gaussian(problem, self._extent.centre, self._extent.width)
         if known.name == FermiLiquid.name:  # weight at ω = 0 that varied as the rest does would leave Z open
             weights, broad = (
@@ -181,13 +181,12 @@ class _SmoothPosterior:
 class _Coupled:
     """The linear posterior at this `state` of the `link`, for the `kernel` (m, rows, n) of weights."""
 
-    def __init__(self, link: MatrixLink, state: Any, modes: Modes, kernel: Array, steps: Array) -> None:
-        self._modes, self._response = modes, link.response(state) * steps[:, None, None]
+    def __init__(self, link: MatrixLink, state: LinkState, modes: Modes, kernel: Array, steps: Array) -> None:
+        response = link.response(state) * steps
+        self._modes, self._response = modes, np.ascontiguousarray(response.transpose(2, 1, 0))
         # A few coordinates at a time, lest the derivative by M fill the memory.
         pieces = np.array_split(np.arange(len(kernel)), 1 + len(kernel) ** 2 // 1000)
-        self._jacobian = np.vstack(
-            [modes.pull_back(through(kernel[c], self._response[:, c])) for c in pieces]
-        )
+        self._jacobian = np.vstack([modes.pull_back(through(kernel[c], response[:, c])) for c in pieces])
         self._factor = cholesky(self._jacobian @ self._jacobian.T)
 
     def deviations(self, rng: np.random.Generator, count: int) -> Array:
@@ -201,9 +200,8 @@ class _Coupled:
 class _ByCoordinate:
     """As `_Coupled` for a large block: each coordinate has its prior variance, but only its own data."""
 
-    def __init__(self, link: MatrixLink, state: Any, modes: Modes, kernel: Array, steps: Array) -> None:
-        basis, (levels, values, slopes, vectors) = link.basis, state
-        response = Response(basis, vectors, divided_differences(levels, values, slopes))
+    def __init__(self, link: MatrixLink, state: LinkState, modes: Modes, kernel: Array, steps: Array) -> None:
+        basis, response = link.basis, Response(*state)
         on_diagonal, self._shared = np.arange(len(basis)) < basis.d, modes.common.shape[1]
         self._modes = np.hstack([modes.common / np.sqrt(basis.d), modes.orbital])
         self._present = on_diagonal[:, None] | (np.arange(self._modes.shape[1]) >= self._shared)

@@ -6,10 +6,11 @@ with the factorisation that it already has. Between the stages the amplitudes fo
 """
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from ..numerics.arrays import Array
 from .random_field import Modes, interpolated
@@ -23,6 +24,7 @@ _LARGEST = 100  # amplitude; only data that no spectrum on the mesh fits asks fo
 _SHRINK = 0.6  # of the amplitudes, for the result: the mode of the posterior is rougher than its mean
 _STEPS, _BENDS = 8, 3  # the most steps in a stage, and corrections of a step
 _ROUGH, _FINE = 1.0, 0.05  # the gain in χ² at which a stage ends, and the last one
+_UPDATES = 3  # of the amplitudes with one linearisation
 
 
 class Model(Protocol):
@@ -32,7 +34,7 @@ class Model(Protocol):
         """Return the residuals (rows,) and whatever `derivative` needs."""
 
     def derivative(self, state: Any) -> Array:
-        """Return their derivative (rows, m, n)."""
+        """Return their derivative (m, rows, n)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +63,11 @@ def start_from(states: list[Array], omega: Array, m: int) -> tuple[Array, Array]
     return np.vstack([interpolated(omega, known, on_mesh), rest]), amplitudes
 
 
-def cholesky(gram: Array) -> Array:
-    """Return the lower factor of 1 + `gram`, whose diagonal is raised as far as rounding demands."""
+def cholesky(gram: Array, variance: Array | float = 1.0) -> Array:
+    """Return the lower factor of diag(`variance`) + `gram`, raised as far as rounding demands."""
     for rounding in (1e-14, 1e-11, 1e-8, 1e-4, 1.0):
         raised = gram.copy()
-        raised.flat[:: len(gram) + 1] += 1 + rounding * gram.diagonal()
+        raised.ravel()[:: len(gram) + 1] += variance + rounding * gram.diagonal()
         factor, failed = dpotrf(raised.T, lower=True, clean=False, overwrite_a=True)
         if not failed:
             return factor
@@ -79,92 +81,104 @@ def most_probable(
 
     `start` holds the `field` and the `amplitudes` of a `Mode` of similar data.
     """
-    weights = (1 + _LAST * strength) ** -0.5
+    noise = 1 + _LAST * strength
     if start is None:
         search, allowed = _Search(model, mean, modes), _FIRST
         while allowed > _LAST and allowed * np.median(np.sort(strength)[-3 * mean.shape[1] :]) > 1:
-            search.descend((1 + allowed * strength) ** -0.5, _ROUGH)
+            search.descend(1 + allowed * strength, _ROUGH)
             if allowed < _FIRST:
                 search.adapt()
             allowed /= _FALL
         for _ in range(_ROUNDS):
-            search.descend(weights, _ROUGH)
+            search.descend(noise, _ROUGH)
             search.adapt()
     else:
         search = _Search(model, mean, modes, start)
-        search.descend((1 + _WARM * strength) ** -0.5, _ROUGH, 1)
-        search.descend(weights, _ROUGH, 1)
+        search.descend(1 + _WARM * strength, _ROUGH, 1)
+        search.descend(noise, _ROUGH, 1)
         search.adapt()
-    search.descend(weights, _FINE)
-    jacobian, amplitudes = search.jacobian(), search.amplitudes
+    search.descend(noise, _FINE)
+    (jacobian, gram), amplitudes = search.linearised(), search.amplitudes
     evidence = (
-        np.log(weights / np.diag(cholesky(jacobian @ jacobian.T))).sum()
+        -np.log(cholesky(gram, noise).diagonal()).sum()
         - (search.point.cost + _HYPERPRIOR * np.sum(np.log(amplitudes) ** 2)) / 2
     )
-    search.rescale(np.full(modes.count, _SHRINK))
-    search.descend(weights, _FINE)
+    search.rescale(np.full(modes.count, _SHRINK), _SHRINK**2 * gram)
+    search.descend(noise, _FINE)
     field = mean + search.modes.field(search.point.theta)
-    return Mode(field, search.point.state, amplitudes, float(evidence), jacobian / weights[:, None])
+    return Mode(field, search.point.state, amplitudes, float(evidence), jacobian)
 
 
-@dataclass(frozen=True, eq=False)
-class _Point:
+class _Point(NamedTuple):
     theta: Array
     residual: Array
     state: Any
-
-    @property
-    def cost(self) -> float:
-        return float(self.residual @ self.residual + self.theta @ self.theta)
+    cost: float
 
 
 class _Search:
+    """The cost is Σ residual² / variance + |θ|², with the variance of the present stage."""
+
     def __init__(
         self, model: Model, mean: Array, modes: Modes, start: tuple[Array, Array] | None = None
     ) -> None:
         self._model, self._mean, self.modes = model, mean, modes
         self._labels, self.amplitudes = modes.labels(mean.shape[1]), np.ones(modes.count)
-        self._weights, self._damping = np.ones(1), 0.0
+        self._members = [np.flatnonzero(self._labels == group) for group in range(modes.count)]
+        self._variance, self._damping = np.ones(1), 0.0
         theta = np.zeros(len(self._labels))
         if start is not None:
             if len(start[1]) == modes.count:  # the number of lengths follows the width of the spectrum
                 self.amplitudes, self.modes = start[1], modes.scaled(start[1])
             theta = self.modes.nearest(start[0] - mean, _KNOWN)
-        self.point = self._at(theta)
-        self._known: tuple[Any, Array] | None = None
+        self._move_to(self._at(theta))
+
+    def _point(self, theta: Array, residual: Array, state: Any) -> _Point:
+        return _Point(theta, residual, state, residual @ (residual / self._variance) + theta @ theta)
 
     def _at(self, theta: Array) -> _Point:
-        residual, state = self._model.residual(self._mean + self.modes.field(theta))
-        return _Point(theta, residual * self._weights, state)
+        return self._point(theta, *self._model.residual(self._mean + self.modes.field(theta)))
+
+    def _move_to(self, point: _Point) -> None:
+        self.point = point
+        self._jacobian: Array | None = None
+        self._gram: Array | None = None
 
     def jacobian(self) -> Array:
-        if self._known is None or self._known[0] is not self.point.state:
-            self._known = self.point.state, self.modes.pull_back(self._model.derivative(self.point.state))
-        return self._known[1] * self._weights[:, None]
+        if self._jacobian is None:
+            self._jacobian = self.modes.pull_back(self._model.derivative(self.point.state))
+        return self._jacobian
 
-    def rescale(self, factors: Array) -> None:
-        """Multiply the amplitudes, and keep the field."""
-        point, each = self.point, factors[self._labels]
+    def linearised(self) -> tuple[Array, Array]:
+        """Return the Jacobian J, and J Jᵀ."""
+        jacobian = self.jacobian()
+        if self._gram is None:
+            self._gram = jacobian @ jacobian.T
+        return jacobian, self._gram
+
+    def rescale(self, factors: Array, gram: Array) -> None:
+        """Multiply the amplitudes, and keep the field; `gram` is the new J Jᵀ."""
+        each = factors[self._labels]
+        self._jacobian, self._gram = self.jacobian() * each, gram
         self.amplitudes, self.modes = self.amplitudes * factors, self.modes.scaled(factors)
-        self.point = _Point(point.theta / each, point.residual, point.state)
-        self._known = self._known and (self._known[0], self._known[1] * each)
+        self.point = self._point(self.point.theta / each, self.point.residual, self.point.state)
 
-    def descend(self, weights: Array, tolerance: float, steps: int = _STEPS) -> None:
-        """Levenberg-Marquardt, with the residuals times `weights`."""
-        self.point = _Point(self.point.theta, self.point.residual * weights / self._weights, self.point.state)
-        self._weights = weights
+    def descend(self, variance: Array, tolerance: float, steps: int = _STEPS) -> None:
+        """Levenberg-Marquardt, with this `variance` of the residuals."""
+        self._variance = variance
+        self.point = self._point(*self.point[:3])
         for _ in range(steps * (1 + 2 * (tolerance == _FINE))):
-            jacobian, cost = self.jacobian(), self.point.cost
-            gram = jacobian @ jacobian.T
+            cost = self.point.cost
             for _ in range(12):
-                trial, promised = self._step(jacobian, gram)
+                trial, promised = self._step()
                 if trial.cost < cost or promised < tolerance / 50:
                     break
                 self._damping = max(4 * self._damping, 0.5)
             if not (gain := cost - trial.cost) > 0:
                 self._damping = 0.0
                 return
-            self.point, left = trial, abs(promised - gain) + promised * self._damping
+            self._move_to(trial)
+            left = abs(promised - gain) + promised * self._damping
             if gain > 0.6 * promised:
                 self._damping = self._damping / 4 if self._damping > 0.1 else 0.0
             elif gain < 0.25 * promised:
@@ -172,16 +186,17 @@ class _Search:
             if min(left, 10 * gain) < tolerance * (1 + cost / 100):
                 return
 
-    def _step(self, jacobian: Array, gram: Array) -> tuple[_Point, float]:
+    def _step(self) -> tuple[_Point, float]:
         """Return the next point, and the gain that the linear model promised."""
-        here, stiffness = self.point, 1 + self._damping
-        factor = cholesky(gram / stiffness)
+        here, stiffness, (jacobian, gram) = self.point, 1 + self._damping, self.linearised()
+        factor = cholesky(gram, stiffness * self._variance)
 
         def solve(residual: Array) -> Array:
-            return dpotrs(factor, residual, lower=True)[0] @ jacobian / stiffness
+            return _solved(factor, residual) @ jacobian
 
-        step = -here.theta / stiffness - solve(here.residual - jacobian @ here.theta / stiffness)
-        linear = _Point(here.theta + step, here.residual + jacobian @ step, None)
+        pull = here.theta / stiffness
+        step = solve(jacobian @ pull - here.residual) - pull
+        linear = self._point(here.theta + step, here.residual + jacobian @ step, None)
         trial, promised = self._at(linear.theta), here.cost - linear.cost
         for _ in range(_BENDS):
             if here.cost - trial.cost > 0.9 * promised:
@@ -195,17 +210,24 @@ class _Search:
     def adapt(self) -> None:
         """Move each amplitude toward the maximum of the linearised evidence, as in MacKay's update."""
         jacobian, factors = self.jacobian(), np.ones(self.modes.count)
-        data = jacobian @ self.point.theta - self.point.residual
-        parts = (jacobian[:, self._labels == group] for group in range(len(factors)))
-        grams = np.array([part @ part.T for part in parts]).reshape(len(factors), -1)
-        doubled = 2 * np.tri(len(data)) - np.eye(len(data))  # one triangle stands for both in a trace
-        for _ in range(3):
-            factor = cholesky((factors**2 @ grams).reshape(len(data), -1))
-            inverse = dpotri(factor, lower=True)[0] * doubled
-            theta = dpotrs(factor, data, lower=True)[0] @ jacobian
+        data, size = jacobian @ self.point.theta - self.point.residual, len(jacobian)
+        grams = np.empty((len(factors), size**2))
+        for gram, members in zip(grams, self._members, strict=True):
+            part = jacobian.T[members]
+            np.matmul(part.T, part, out=gram.reshape(size, size))
+        doubled = 2 * np.tri(size).T - np.eye(size)  # one triangle stands for both in a trace
+        for _ in range(_UPDATES):
+            factor = cholesky((factors**2 @ grams).reshape(size, size), self._variance)
+            theta = _solved(factor, data) @ jacobian
+            inverse = dpotri(factor, lower=True, overwrite_c=True)[0].T * doubled
             found = factors**2 * np.bincount(self._labels, theta**2, len(factors))
             expected = factors**2 * np.maximum(grams @ inverse.ravel(), 0)
             slope = found - expected - _HYPERPRIOR * np.log(self.amplitudes * factors)
             factors *= np.exp(np.clip(slope / (found + expected + _HYPERPRIOR), -0.7, 0.7))
             factors = np.minimum(factors, _LARGEST / self.amplitudes)
-        self.rescale(factors)
+        self.rescale(factors, (factors**2 @ grams).reshape(size, size))
+
+
+def _solved(factor: Array, vector: Array) -> Array:
+    """Return (L Lᵀ)⁻¹ `vector`; LAPACK's routine for this is made for many vectors."""
+    return dtrsv(factor, dtrsv(factor, vector, lower=True), lower=True, trans=True, overwrite_x=True)

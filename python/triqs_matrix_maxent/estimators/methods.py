@@ -38,41 +38,56 @@ def estimators_of(options: Options) -> list[Estimator]:
     return [estimator for estimator in known if estimator.name == options.chosen_estimator]
 
 
-def solve_block(parts: list[SubBlock], prepared: Prepared, options: Options) -> Job[list[Average]]:
-    """Return the average of each of the `sub_blocks`, and of the elements between them if they are left."""
-    averages = yield from _solve_all(parts, estimators_of(options), options)
+def first_estimates(parts: list[SubBlock], estimators: Sequence[Estimator]) -> Job[list[list[Estimate]]]:
+    """Return for each of the `parts` the estimates of those `estimators` that wait for no others."""
+    if any(estimator.needs_pilot for estimator in estimators):
+        yield from Pilot.solve_all(part.pilot for part in parts)
+    return (yield from together([_estimates(part, estimators, False, []) for part in parts]))
+
+
+def solve_block(
+    parts: list[SubBlock], first: list[list[Estimate]], prepared: Prepared, options: Options
+) -> Job[list[Average]]:
+    """Return the average of each of the `parts`, and of the elements between them if they are left.
+
+    `first` holds their `first_estimates`.
+    """
+    averages = yield from _finish(parts, first, estimators_of(options), options)
     if options.method not in MATRIX_METHODS:
-        elements = _off_diagonal(prepared, options, averages)
-        averages += yield from _solve_all(elements, [SingleModel(options.alpha, options.preblur)], options)
+        elements, single = (
+            _off_diagonal(prepared, options, averages),
+            [SingleModel(options.alpha, options.preblur)],
+        )
+        averages += yield from _finish(
+            elements, (yield from first_estimates(elements, single)), single, options
+        )
     return averages
 
 
-def estimates_of(sub_block: SubBlock, estimators: Sequence[Estimator]) -> Job[list[Estimate]]:
-    """Return the estimates of a lone estimator, or of those among several that are worth trying."""
-    found: list[Estimate] = []
-    for second in (False, True):
-        tried = [
-            estimator.in_stages(sub_block)
-            for estimator in estimators
-            if estimator.is_second == second
-            and (len(estimators) == 1 or estimator.is_worth_trying(sub_block, found))
-        ]
-        found += chain(*(yield from together(tried)))
-    return found
+def _estimates(
+    part: SubBlock, estimators: Sequence[Estimator], second: bool, earlier: list[Estimate]
+) -> Job[list[Estimate]]:
+    """Add to the `earlier` estimates those of a lone estimator, or of those that are worth trying."""
+    tried = [
+        estimator.in_stages(part)
+        for estimator in estimators
+        if estimator.is_second == second
+        and (len(estimators) == 1 or estimator.is_worth_trying(part, earlier))
+    ]
+    return [*earlier, *chain(*(yield from together(tried)))]
 
 
-def _solve_all(
-    sub_blocks: list[SubBlock], estimators: Sequence[Estimator], options: Options
+def _finish(
+    parts: list[SubBlock], first: list[list[Estimate]], estimators: Sequence[Estimator], options: Options
 ) -> Job[list[Average]]:
-    def solve(sub_block: SubBlock) -> Job[Average]:
-        estimates = yield from estimates_of(sub_block, estimators)
-        if sub_block.earlier and went_astray(estimates, sub_block.earlier):
-            estimates = yield from estimates_of(replace(sub_block, earlier=()), estimators)
-        return (yield from average_in_stages(sub_block, estimates, options.alpha, options.blur_width))
+    def finish(part: SubBlock, estimates: list[Estimate]) -> Job[Average]:
+        estimates = yield from _estimates(part, estimators, True, estimates)
+        if part.earlier and went_astray(estimates, part.earlier):
+            part = replace(part, earlier=())
+            return (yield from finish(part, (yield from _estimates(part, estimators, False, []))))
+        return (yield from average_in_stages(part, estimates, options.alpha, options.blur_width))
 
-    if any(estimator.needs_pilot for estimator in estimators):
-        yield from Pilot.solve_all(sub_block.pilot for sub_block in sub_blocks)
-    return (yield from together([solve(sub_block) for sub_block in sub_blocks]))
+    return together([finish(*pair) for pair in zip(parts, first, strict=True)])
 
 
 def sub_blocks(observation: Observation, prepared: Prepared, options: Options) -> list[SubBlock]:

@@ -23,7 +23,7 @@ _MOST = 0.9  # of the weight
 _MANY = 0.4  # of the weight
 _HINT = 0.3  # of the weight: with less in loose poles of the Gauss rule, no fit is tried
 _FITTED = 3  # the factor of noise that a fit may leave unexplained
-_PRECISE = 1e-6  # noise over signal, below which complex poles are tried
+PRECISE = 1e-6  # noise over signal, below which complex poles are tried
 _SCATTER = 0.03  # of the weight: maximum entropy does as well as complex poles that scatter by more
 _NOISELESS = 1e-11  # noise over signal, below which maximum entropy cannot use all that the data holds
 _SCATTER_IF_NOISELESS = 0.2  # such poles are still the better near the Fermi level
@@ -111,7 +111,7 @@ def fit_poles(
     data = reduce_data(observation, noise)
     search = RealPoleSearch(data)
     found = sorted(search.gauss_rules(), key=lambda real: real.cost)
-    precise = max(data.precision, search.acausal) < _PRECISE
+    precise = max(data.precision, search.acausal) < PRECISE
     if not (precise or force or any(real.sharp(_LOOSE)[0] > _HINT for real in found)):
         return None
     exact = bool(found) and found[0].sharp(_EXACT)[0] > 0.99 and found[0].excess < _FITTED
@@ -147,9 +147,9 @@ def _is_discrete(real: RealPoles) -> bool:
     """
     share, count = real.sharp(_SHARP)
     if real.excess > _FITTED:  # systematic errors, or poles too weak to be found
-        several = count > 2 and real.data.precision < _PRECISE
+        several = count > 2 and real.data.precision < PRECISE
         return real.sharp(_SHARP if several else _CERTAIN)[0] > _MOST
-    if real.sharp(np.inf)[1] <= 2 and real.data.precision > _PRECISE:  # far more often two Hubbard bands
+    if real.sharp(np.inf)[1] <= 2 and real.data.precision > PRECISE:  # far more often two Hubbard bands
         return real.sharp(_FEW)[0] > _MOST
     if share < _MANY:
         return False

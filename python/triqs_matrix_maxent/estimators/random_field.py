@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from ..maxent.default_models import moments
-from ..numerics.arrays import Array, dagger, trapezoid_weights
+from ..numerics.arrays import Array, trapezoid_weights
+from ..numerics.eigensystems import Eigensystem, Response
 from ..numerics.hermitian import Basis
 
 _KNEE = 0.003  # the density, for unit weight and width, above which f is a power: a hundredth of a broad peak
@@ -131,10 +132,12 @@ class Modes:
         return np.append(fitted(self.common, field[:, 0]), fitted(self.orbital, field[:, 1:]))
 
     def pull_back(self, derivative: Array) -> Array:
-        """Return the derivative (rows, parameters) by θ from that (rows, m, n) by M."""
-        rows, _, n = derivative.shape
-        rest = derivative[:, 1:].reshape(-1, n) @ self.orbital
-        return np.hstack([derivative[:, 0] @ self.common, rest.reshape(rows, -1)])
+        """Return the derivative (rows, parameters) by θ, in Fortran's order, from that (m, rows, n) by M."""
+        (m, rows, _), shared, count = derivative.shape, self.common.shape[1], self.orbital.shape[1]
+        found = np.empty((shared + (m - 1) * count, rows))
+        np.matmul(self.common.T, derivative[0].T, out=found[:shared])
+        np.matmul(self.orbital.T, derivative[1:].swapaxes(1, 2), out=found[shared:].reshape(-1, count, rows))
+        return found.T
 
 
 def multiscale(
@@ -169,11 +172,12 @@ def interpolated(omega: Array, known: Array, values: Array) -> Array:
     return values[left] + (place - left)[:, None] * (values[left + 1] - values[left])
 
 
-class _Eigensystem(NamedTuple):
-    levels: Array
+class LinkState(NamedTuple):
+    """The eigensystem of M, and f and its derivative at the levels."""
+
+    system: Eigensystem
     values: Array
     slopes: Array
-    vectors: Array
 
 
 class MatrixLink:
@@ -184,37 +188,19 @@ class MatrixLink:
         self.rotation = np.eye(len(basis))
         self.rotation[:d, :d] = -np.linalg.qr(np.column_stack([np.ones(d), np.eye(d)]))[0]
         self.rotation[:d, 0] = d**-0.5
-        self._matrices = basis.matrices(self.rotation.T).reshape(len(basis), -1)
-        self._dual = (
-            np.ascontiguousarray(basis.matrices(np.eye(len(basis)))).reshape(len(basis), -1).view(float).T
-        )
-        self._pairs = np.triu_indices(d, 1)
 
-    def __call__(self, M: Array) -> tuple[Array, _Eigensystem]:
+    def __call__(self, M: Array) -> tuple[Array, LinkState]:
         """Return the coordinates (n, m) of A, and what `response` needs."""
-        d = self.basis.d
-        levels, vectors = (M, M) if d == 1 else np.linalg.eigh((M @ self._matrices).reshape(-1, d, d))
-        values, slopes = self.link(levels)
-        A = values
-        if d > 1:
-            A = ((vectors * values[:, None]) @ dagger(vectors)).reshape(len(M), -1).view(float) @ self._dual
-        return A, _Eigensystem(levels, values, slopes, vectors)
+        system = Eigensystem(self.basis, self.rotation @ M.T)
+        values, slopes = self.link(system.levels)
+        return system.compose(values).T, LinkState(system, values, slopes)
 
-    def response(self, system: _Eigensystem) -> Array:
-        """Return ∂A / ∂M, (n, m, m): the divided differences of f, in the eigenbasis of M."""
-        levels, values, slopes, vectors = system
+    def response(self, state: LinkState) -> Array:
+        """Return ∂A / ∂M as (m, m, n), with the coordinate of M first."""
         if self.basis.d == 1:
-            return slopes[:, :, None]
-        (a, b), (rows, columns) = self._pairs, self.basis.elements
-        gap = levels[:, b] - levels[:, a]
-        divided = np.where(gap > 1e-6, np.abs(values[:, b] - values[:, a]) / (gap + 1e-300), slopes[:, b])
-        left, right = vectors[:, rows] / self.basis.phases[:, None], vectors[:, columns].conj()
-        upper, lower, root = left[..., a] * right[..., b], left[..., b] * right[..., a], np.sqrt(divided / 2)
-        parts = [(left * right).real * np.sqrt(slopes)[:, None], (upper + lower).real * root[:, None]]
-        if self.basis.is_complex:
-            parts.append((upper - lower).imag * root[:, None])
-        factor = np.concatenate(parts, 2)
-        return factor @ (factor.swapaxes(1, 2) @ self.rotation)
+            return state.slopes[None]
+        units = np.repeat(self.rotation.T[:, :, None], state.values.shape[1], axis=2)
+        return Response(*state)(units)
 
     def isotropic(self, levels: Array) -> Array:
         """Return the coordinates (n, m) of `levels` (n,) times the unit matrix."""

@@ -128,8 +128,8 @@ class SignalRows:
     strength: Array
 
     @classmethod
-    def of(cls, problem: Problem, pilot: Array) -> "SignalRows":
-        count = max(int(np.max(np.sum(np.abs(problem.kernel) @ pilot > _SIGNAL, axis=1))), 2)
+    def of(cls, problem: Problem, pilot: Array, least: float = _SIGNAL) -> "SignalRows":
+        count = problem.rows_with_signal(pilot, least, 2)
         kernel = np.ascontiguousarray(problem.kernel[:, :count])
         return cls(kernel, problem.data[:, :count], (kernel**2 @ pilot).ravel() * pilot.sum())
 
@@ -155,9 +155,8 @@ class _Linear:
 
 
 def through(kernel: Array, response: Array) -> Array:
-    """Return the derivative (m · rows, m, n) by M of the `kernel` (m, rows, n) times A."""
-    n, _, m = response.shape
-    return (kernel[:, :, None] * np.ascontiguousarray(response.transpose(1, 2, 0))[:, None]).reshape(-1, m, n)
+    """Return the derivative (m, m · rows, n) by M of the `kernel` (m, rows, n) times A."""
+    return np.einsum("crn,kcn->kcrn", kernel, response).reshape(len(response), -1, kernel.shape[2])
 
 
 def _coarser(omega: Array, stride: int) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from .smooth_errors import FLOOR, Stretches
 _CUTOFFS = 1.4 ** np.arange(-2, 14)  # how far the spectrum of Σ may reach, over the root of its weight
 _POLES = 60  # on each cutoff; a constant needs no finer spectrum
 _RELUCTANCE = 4  # the prior falls as this power of the cutoff, since a far pole passes for a constant
+_NO_SHARE = 1e-14  # a cutoff with less changes nothing but the last digit
 _AMPLITUDE = 0.1  # the share of the weight that is typically on one pole
 
 
@@ -39,8 +40,8 @@ def sigma_at_infinity(mesh: ImFreq, values: Array) -> Array:
     for cutoff in energy * _CUTOFFS:
         poles = omega[0] * np.sinh(np.linspace(-1, 1, _POLES) * np.arcsinh(cutoff / omega[0]))
         poles = np.union1d(poles, np.linspace(-cutoff, cutoff, _POLES // 2))
-        cauchy = 1 / (1j * omega[:, None] - poles)
-        kernel = weighted(cauchy.real, cauchy.imag)
+        lorentzian = -1 / (omega[:, None] ** 2 + poles**2)
+        kernel = weighted(poles * lorentzian, omega[:, None] * lorentzian)
         projected = kernel - free @ (mean @ kernel)
         fits.append((kernel, projected, *best_fit(projected, trace)))
     chi2 = np.array([fit[-1] for fit in fits])
@@ -50,6 +51,8 @@ def sigma_at_infinity(mesh: ImFreq, values: Array) -> Array:
 
     constant = np.zeros(d * d, complex)
     for share, (kernel, projected, spectrum, _) in zip(shares / shares.sum(), fits, strict=True):
+        if share < _NO_SHARE:
+            continue
         # Each orbital departs from the spectrum of the trace by a ridge fit.
         rest = data - np.outer(kernel @ spectrum, np.eye(d))
         rest_of_trace = np.outer(rest[:, :: d + 1].mean(1), np.eye(d))

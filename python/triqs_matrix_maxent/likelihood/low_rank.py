@@ -1,7 +1,10 @@
 """The kernel of any number of rows in a few dozen columns, so that cost grows only linearly with the data."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import qr
+from scipy.linalg.blas import dtrsm
 
 from ..numerics.arrays import Array
 from ..numerics.real_mesh import hat_means
@@ -12,6 +15,14 @@ def logarithmic_mesh(beta: float, reach: float, step: float) -> Array:
     """Return frequencies up to ±`reach`, `step` apart in asinh(βω)."""
     half = np.sinh(np.arange(0, np.arcsinh(beta * reach) + step, step)) / beta
     return np.concatenate([-half[:0:-1], half])
+
+
+@lru_cache(maxsize=8)  # all blocks and iterations of a run have one mesh
+def _skeleton(matrix: bytes, rows: int) -> tuple[Array, Array, Array]:
+    """Return Q, R and the indices of the columns that span a `matrix` whose columns have unit length."""
+    q, r, order = qr(np.frombuffer(matrix).reshape(rows, -1), mode="economic", pivoting=True)
+    rank = np.count_nonzero(np.abs(np.diag(r)) > 1e-13)
+    return q[:, :rank], np.asfortranarray(r[:rank, :rank]), order[:rank]
 
 
 class LowRankKernel:
@@ -32,13 +43,11 @@ class LowRankKernel:
         candidates = logarithmic_mesh(measurement.mesh.beta, reach, 0.12)
         sampled = self._kernel(candidates, self._sample)
         norms = np.linalg.norm(sampled, axis=0)
-        q, r, order = qr(sampled / norms, mode="economic", pivoting=True, check_finite=False)
-        rank = np.count_nonzero(np.abs(np.diag(r)) > 1e-13)
-        self._q, self._r = q[:, :rank], r[:rank, :rank]
-        self.columns = self._kernel(candidates[order[:rank]], np.arange(size)) / norms[order[:rank]]
+        self._q, self._r, chosen = _skeleton((sampled / norms).tobytes(), len(sampled))
+        self.columns = self._kernel(candidates[chosen], np.arange(size)) / norms[chosen]
 
     def _coefficients(self, sampled: Array) -> Array:
-        return solve_triangular(self._r, self._q.T @ sampled, check_finite=False)
+        return dtrsm(1.0, self._r, self._q.T @ sampled)
 
     def at_points(self, omega: Array) -> Array:
         """Return the coefficients (rank, n) of a unit weight at each frequency."""

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.fft import dct
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpocon, dpotrf
-from scipy.ndimage import gaussian_filter1d
 
 from ..errors import InputError
 from ..numerics import limits
@@ -72,6 +71,8 @@ class SlowModeNoise:
         self._scatter = (bins - bins.mean(0)) / np.sqrt(len(bins) * (len(bins) - 1))
 
     def whiten(self, coordinates: Array, rows: Array) -> Array:
+        from scipy.ndimage import gaussian_filter1d  # slow to import, and only bins need it
+
         scatter = self._scatter[..., coordinates].mean(-1).T
         whitened = self.noise.whiten(coordinates, np.column_stack([scatter, self._columns, rows]))
         scatter, columns, rows = np.split(whitened, np.cumsum([scatter.shape[1], self._columns.shape[1]]), 1)
@@ -94,10 +95,11 @@ class CorrelatedNoise:
 
     def whiten(self, coordinates: Array, rows: Array) -> Array:
         covariance = np.asarray(sum(self._covariance(c) for c in coordinates)) / len(coordinates)
-        if self._last is None or not np.allclose(covariance, self._last[0], rtol=1e-12, atol=0):
-            self._last = None  # frees its memory first
-            self._last = covariance, _whitening(covariance)
-        return self._last[1](rows) * np.sqrt(len(coordinates))
+        last = self._last  # another thread may replace it
+        if last is None or not np.allclose(covariance, last[0], rtol=1e-12, atol=0):
+            self._last = last = None  # frees its memory first
+            self._last = last = covariance, _whitening(covariance)
+        return last[1](rows) * np.sqrt(len(coordinates))
 
     def deviations(self) -> Array:
         return np.sqrt([np.diag(self._covariance(c)) for c in range(self._m)]).T

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import dct, fft
 
 from ..gf.meshes import ImFreq, ImTime
-from ..numerics.arrays import Array, triangular_factor
+from ..numerics.arrays import Array, column_span, triangular_factor
 from ..numerics.hermitian import Basis
 from .dyson_noise import DysonNoise
 from .kernels import Measurement
@@ -104,7 +104,7 @@ def noise_in_frequency(
     if not has_rows_to_spare(columns):
         return IndependentNoise(np.full(values.shape, floor))
     coefficients = _with_weight(values, columns, coefficients)
-    orbitals = np.repeat(dyson.shape(_dyson_factor(values, columns @ coefficients, dyson)), 2, axis=0)
+    orbitals = np.repeat(dyson.shape(_dyson_factor(values, columns, coefficients, dyson)), 2, axis=0)
     shapes = np.sqrt(orbitals[:, basis.elements[0]] * orbitals[:, basis.elements[1]])
     shape = orbitals.max(1, keepdims=True)
     smooth = _smoother(np.log(np.arange(size) + 30.0), 0.3)
@@ -141,7 +141,7 @@ def _with_weight(values: Array, columns: Array, coefficients: Array) -> Array:
     return coefficients * np.max(np.abs(values[sample]).max(1)[seen] / largest[seen])
 
 
-def _dyson_factor(values: Array, kernel: Array, dyson: DysonNoise) -> float:
+def _dyson_factor(values: Array, columns: Array, coefficients: Array, dyson: DysonNoise) -> float:
     """Return Γ over the expected one, as the mean under the evidence of a Gaussian spectrum."""
     points = np.unique(np.geomspace(1, len(values) // 2, 160).astype(int) - 1)  # the first ones tell most
     rows, d = (2 * points[:, None] + [0, 1]).ravel(), dyson.green.shape[1]
@@ -150,18 +150,22 @@ def _dyson_factor(values: Array, kernel: Array, dyson: DysonNoise) -> float:
         factors > 0, -np.minimum(np.log(factors + 1e-9) ** 2 / 2, _SURPRISE), _ODDS_OF_WHITE
     )
     orbitals = sample_of_orbitals(d)
+    kernel = columns[rows] @ coefficients
+    lengths = np.linalg.norm(kernel, axis=1, keepdims=True) + 1e-300
+    kernel = kernel @ column_span((kernel / lengths).T, 1e-13)  # the same spectra in fewer numbers
+    rank, steps = kernel.shape[1], np.geomspace(FLOOR, 1, 200)
     for i, factor in enumerate(factors):
         shape = np.repeat(dyson.shape(factor)[points], 2, axis=0)
         for a in orbitals:
             data = values[rows, a] / shape[:, a]
-            u, strengths, _ = np.linalg.svd(kernel[rows] / shape[:, [a]], full_matrices=False)
-            inside = data @ u
-            levels = np.abs(data).max() * np.geomspace(FLOOR, 1, 200)[:, None]
-            variances = strengths**2 + levels**2
+            r = triangular_factor(np.column_stack([kernel / shape[:, [a]], data]))
+            u, strengths, _ = np.linalg.svd(r[:rank, :rank])
+            levels = np.abs(data).max() * steps
+            variances = strengths**2 + levels[:, None] ** 2
             log_evidence = (
-                -np.sum(inside**2 / variances + np.log(variances), axis=1) / 2
-                - np.sum((data - u @ inside) ** 2) / levels[:, 0] ** 2 / 2
-                - (len(rows) - len(strengths)) * np.log(levels[:, 0])
+                -np.sum((r[:rank, rank] @ u) ** 2 / variances + np.log(variances), axis=1) / 2
+                - np.sum(r[rank:, rank] ** 2) / levels**2 / 2
+                - (len(rows) - rank) * np.log(levels)
             )
             log_weights[i] += (
                 (log_evidence.max() - np.log(shape[:, a]).sum()) / TEMPER / np.sqrt(len(orbitals))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dct
 
 from ..gf.meshes import ImFreq, ImTime
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, outside_span
 from ..numerics.hermitian import Basis
 from .dyson_noise import DysonNoise, dyson_noise
 from .kernels import Measurement
@@ -110,8 +110,7 @@ def _is_smooth_in_time(rows: FrequencyRows) -> bool:
     """Whether what no spectrum of either sign explains is nothing, or smooth."""
     if not has_rows_to_spare(rows.columns):
         return False
-    span = np.linalg.qr(rows.columns)[0]
-    rest = rows.values - span @ (span.T @ rows.values)
+    rest = outside_span(rows.columns, rows.values)
     rest = rest[len(rest) // 10 : -len(rest) // 10]  # at the ends the kernel itself is rough
     scatter = np.std(np.diff(rest, 4, axis=0)) / np.sqrt(70)  # for white noise, its size
     return bool(scatter < max(_SMOOTH * np.std(rest), FLOOR * np.abs(rows.values).max()))

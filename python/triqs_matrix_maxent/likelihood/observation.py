@@ -85,9 +85,7 @@ class Observation:
     def given_noise(self, measurement: Measurement, basis: Basis) -> Noise | None:
         """Return the noise of the rows, if errors or a covariance were given."""
         if self.covariance is not None:
-            return CorrelatedNoise(
-                lambda c: self._covariance_of(*(int(x[c]) for x in basis.elements)), len(basis)
-            )
+            return self.correlated_noise(basis)
         if self.error is None:
             return None
         error = self.error
@@ -99,6 +97,12 @@ class Observation:
             error = np.sqrt(square @ np.broadcast_to(power, square.shape) @ square)
         variance = variances_from_errors(error, basis, np.abs(self.data).max())
         return IndependentNoise(variance[measurement.points])
+
+    def correlated_noise(self, basis: Basis) -> CorrelatedNoise:
+        """Return the noise of the rows that the `covariance` implies."""
+        return CorrelatedNoise(
+            lambda c: self._covariance_of(*(int(x[c]) for x in basis.elements)), len(basis)
+        )
 
     def _covariance_of(self, a: int, b: int) -> Array:
         assert self.covariance is not None

@@ -3,30 +3,22 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
-from scipy.optimize import lsq_linear, nnls
 
+from .. import _core
 from ..numerics.arrays import Array
 
-_STEPS = 30  # for each frequency; SciPy's 3 are too few for a kernel with singular values down to 1e-13
 _BISECTIONS = 10  # each quarters the misfit of a pole between two points: from 1e-3 to below 1e-8
 _WORTHWHILE = 0.8  # a bisection that leaves more than this share of χ² has met the noise
-# These versions solve the normal equations, which square the kernel's condition number: they cycle or stall.
-_NNLS_FAILS = scipy.__version__.startswith(("1.12.", "1.13.", "1.14."))
 
 
-def best_fit(kernel: Array, data: Array) -> tuple[Array, float]:
-    """Return the weights x >= 0 that minimise χ² = |kernel x - data|², and that χ²."""
-    norms = np.linalg.norm(kernel, axis=0) + 1e-300
-    weights = _non_negative(kernel / norms, data, _STEPS * max(kernel.shape)) / norms
-    return weights, float(np.sum((kernel @ weights - data) ** 2))
+def best_fit(kernel: Array, data: Array, near: Array | None = None) -> tuple[Array, float]:
+    """Return the weights x >= 0 that minimise χ² = |kernel x - data|², and that χ².
 
-
-def _non_negative(kernel: Array, data: Array, steps: int) -> Array:
-    if not _NNLS_FAILS:
-        return nnls(kernel, data, maxiter=steps)[0]
-    fit = lsq_linear(kernel, data, (0, np.inf), method="bvls", tol=np.finfo(float).eps, max_iter=steps)
-    return np.where(fit.active_mask == 0, np.maximum(fit.x, 0), 0)
+    The weights of a problem `near` this one shorten the search.
+    """
+    weights = _core.non_negative_fit(kernel, data, [] if near is None else near.nonzero()[0].tolist())
+    missed = kernel @ weights - data
+    return weights, float(missed @ missed)
 
 
 def least_misfit(kernel: Array, data: Array) -> tuple[float, int, float]:

@@ -2,24 +2,25 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError
 from ..gf.meshes import ImFreq
 from ..maxent.problem import Problem
 from ..numerics.arrays import Array, finite, hermitian_part, matrix_function
+from ..numerics.graphs import components
 from ..numerics.hermitian import Basis
 from ..options import MATRIX_METHODS, Options
-from ..parallel.stages import Job, Task
+from ..parallel.stages import Job, Task, in_batches
 from .dyson_noise import dyson_noise
 from .measured import measured
 from .mesh_choice import adapt
 from .noise_model import leaves_offset_open
 from .observation import Observation
 from .residuals import FittedData
-from .singular_space import Reducer, Whitened, whiten, whiten_each
+from .singular_space import Reduced, Reducer, Whitened, Whitening
 from .window import find_window
 
 _TOLERATED = 5  # the factor by which given errors must be too small before the "auto" rule raises them
@@ -58,21 +59,28 @@ class Prepared:
 
 
 @dataclass(frozen=True, eq=False)
-class _WhitenedBlock:
+class _Survey:
     """What all coordinates of a block must agree on, before each is reduced by itself.
 
-    `means` holds the mean diagonal of each of the `groups`, and of the whole block, by their orbitals.
-    `rows` still lacks the weight.
+    `directions` are those in which a coordinate must show signal to couple orbitals, or None if all do.
+    `rows` still lacks the weight. `likely` is the weight that will probably be imposed, if any.
     """
 
     basis: Basis
     reducer: Reducer
-    coordinates: list[Whitened]
-    groups: list[tuple[Array, bool]]
-    means: dict[tuple[int, ...], Whitened]
-    norm: Array | None
+    whitening: Whitening
+    trace: Whitened
+    directions: Array | None
+    likely: Array | None
     rows: FittedData
     pilot: Array | None
+
+
+class _Coordinate(NamedTuple):
+    reduced: Reduced
+    total: float
+    variance: float
+    shows_signal: bool
 
 
 def prepare(observation: Observation, options: Options, is_rotated: bool = False) -> Job[Prepared]:
@@ -80,80 +88,99 @@ def prepare(observation: Observation, options: Options, is_rotated: bool = False
 
     An element that is only noise couples no orbitals, unless errors were given for it in this very basis.
     """
-    block: _WhitenedBlock
-    (block,) = yield [Task(partial(_whiten_block, observation, options, is_rotated), observation.data.size)]
-    basis, reducer = block.basis, block.reducer
+    survey: _Survey
+    (survey,) = yield [Task(partial(_survey, observation, options, is_rotated), observation.data.size)]
+    basis, reducer, norm = survey.basis, survey.reducer, _given_norm(options, survey.basis.d)
+    if observation.covariance is not None:
+        survey.whitening.noise = observation.correlated_noise(basis)
 
-    tasks = [Task(partial(reducer.total, row, c < basis.d)) for c, row in enumerate(block.coordinates)]
-    totals, variances = np.transpose((yield tasks))
+    coordinates = yield from _reduce_all(survey, survey.likely)
+    _, totals, variances, signal = zip(*coordinates, strict=True)
     excess = totals - basis.coordinates(np.eye(basis.d))
-    estimate, is_unit = basis.matrices(totals), bool(np.sum(excess**2 / variances) < _UNIT_CHI2 * basis.d)
-    if block.norm is None:
+    estimate = basis.matrices(np.array(totals))
+    is_unit = bool(np.sum(excess**2 / variances) < _UNIT_CHI2 * basis.d)
+    if norm is None:
         weight, normalised = _weight(options, observation.mesh.statistic, estimate, is_unit)
     else:
-        weight, normalised = block.norm, True
+        weight, normalised = norm, True
     weight = weight if basis.is_complex else weight.real
+    if normalised != (survey.likely is not None):
+        coordinates = yield from _reduce_all(survey, weight if normalised else None)
+    problem = reducer.problem([one.reduced for one in coordinates], basis.is_complex, weight, normalised)
 
-    tasks = [
-        Task(partial(reducer.reduce, row, -1 if phase.imag else 1, total if normalised else None))
-        for row, phase, total in zip(block.coordinates, basis.phases, basis.coordinates(weight), strict=True)
-    ]
-    values = yield tasks + [
-        Task(partial(reducer.scalar_problem, mean, np.diag(weight).real[list(orbitals)].mean(), normalised))
-        for orbitals, mean in block.means.items()
-    ]
-    problem = reducer.problem(values[: len(basis)], basis.is_complex, weight, normalised)
-    means = dict(zip(block.means, values[len(basis) :], strict=True))
+    size = np.abs(survey.rows.values).max(0)
+    present = (size > 1e-13 * size.max()) & signal
+    groups = _groups(basis, present if norm is None else present | (basis.coordinates(norm) != 0))
+    sets = sorted({tuple(range(basis.d)), *(tuple(orbitals) for orbitals, _ in groups)}) * (basis.d > 1)
+    tasks = [Task(partial(_mean_problem, survey, np.array(own), weight, normalised)) for own in sets]
+    means = dict(zip(sets, (yield tasks) if tasks else [], strict=True))
     return Prepared(
         problem,
         observation.mesh.beta,
-        [
-            (orbitals, is_complex, means.get(tuple(orbitals), problem))
-            for orbitals, is_complex in block.groups
-        ],
+        [(orbitals, is_complex, means.get(tuple(orbitals), problem)) for orbitals, is_complex in groups],
         means.get(tuple(range(basis.d)), problem),
-        replace(block.rows, weight=estimate, weight_is_unit=is_unit),
+        replace(survey.rows, weight=estimate, weight_is_unit=is_unit),
         observation.errors_given and observation.bins is None,
-        block.pilot,
+        survey.pilot,
     )
 
 
-def _whiten_block(observation: Observation, options: Options, is_rotated: bool) -> _WhitenedBlock:
+def _reduce_all(survey: _Survey, imposed: Array | None) -> Job[list[_Coordinate]]:
+    """Reduce every coordinate, with the sum rule if a weight is `imposed`."""
+    basis, reducer = survey.basis, survey.reducer
+    totals = [None] * len(basis) if imposed is None else basis.coordinates(imposed)
+
+    def reduce(c: int) -> _Coordinate:
+        row = _as_judged(survey.whitening(c), survey.rows.errors_given)
+        on_mesh = reducer.on_mesh(row)
+        return _Coordinate(
+            reducer.reduce(on_mesh, -1 if basis.phases[c].imag else 1, totals[c]),
+            *reducer.total(on_mesh, c < basis.d),
+            survey.directions is None or reducer.shows_signal(row, survey.directions),
+        )
+
+    return (yield from in_batches(reduce, range(len(basis))))
+
+
+def _mean_problem(survey: _Survey, orbitals: Array, weight: Array, normalised: bool) -> Problem:
+    mean = survey.trace if len(orbitals) == survey.basis.d else survey.whitening.mean(orbitals)
+    return survey.reducer.scalar_problem(mean, np.diag(weight).real[orbitals].mean(), normalised)
+
+
+def _as_judged(row: Whitened, given: bool) -> Whitened:
+    """An estimate of the noise errs on the large side, on purpose; pure noise then gives a smaller χ²."""
+    return row if given else replace(row, points=min(row.points, row.offset + len(row.data)))
+
+
+def _survey(observation: Observation, options: Options, is_rotated: bool) -> _Survey:
     measurement, sign, basis, values, omega, kernel, wide_mesh, noise, given = measured(observation, options)
-    beta, d, wide = measurement.mesh.beta, basis.d, kernel.at_points(wide_mesh)
-    free = observation.free(len(values))
-    whitened = partial(whiten, noise, kernel.columns, values, free)
-    rows = whiten_each(noise, kernel.columns, values, free)
-    if not given:  # the estimate errs on the large side, on purpose
-        rows = [replace(row, points=min(row.points, row.offset + len(row.data))) for row in rows]
-    trace = rows[0] if d == 1 else whitened(np.arange(d))
+    beta, d, free = measurement.mesh.beta, basis.d, observation.free(len(values))
+    whitening = Whitening(noise, kernel.columns, values, free)
+    whitening.keep(range(d))
+    diagonal = [_as_judged(whitening(a), given) for a in range(d)]
+    trace = diagonal[0] if d == 1 else whitening.mean(np.arange(d))
 
     def reducer_on(mesh: Array) -> Reducer:
         tolerated = 1 if not given else _TOLERATED if options.alpha == "auto" else np.inf
-        judged = [trace] if given else rows[:d]  # the trace does not depend on the orbital basis
+        judged = [trace] if given else diagonal  # the trace does not depend on the orbital basis
         return Reducer(mesh, kernel.at_hats(mesh), trace, judged, tolerated, options.particle_hole)
 
     if omega is None:
         # However little the data shows of it, the spectrum of Σ spreads over the interaction.
         is_sigma = observation.is_self_energy and isinstance(observation.mesh, ImFreq)
         least = _SIGMA_RANGE * dyson_noise(observation).energy if is_sigma else 0.0
-        window = np.array(find_window(wide_mesh, trace.matrix @ wide, trace.data, beta, least))
+        wide = trace.matrix @ kernel.at_points(wide_mesh)
+        window = np.array(find_window(wide_mesh, wide, trace.data, beta, least))
         reducer, pilot = adapt(reducer_on, trace, window, measurement.reach, beta, d, options.particle_hole)
     elif len(omega) == 2:
         reducer, pilot = adapt(reducer_on, trace, omega, 0, beta, d, options.particle_hole)
     else:
         reducer, pilot = reducer_on(omega), None
 
-    norm = _given_norm(options, d)
-    present = np.abs(values).max(0) > 1e-13 * np.abs(values).max()
-    if (is_rotated or not given) and d > 1:
-        present &= reducer.shows_signal(rows, trace)
-    if norm is not None:
-        present |= basis.coordinates(norm) != 0
-    groups = _groups(basis, present)
-    means = {tuple(orbitals): whitened(orbitals) for orbitals, _ in groups if len(orbitals) < d}
-    if d > 1:
-        means[tuple(range(d))] = trace
+    likely = _given_norm(options, d)
+    if likely is None and abs(reducer.scale - 1) < _NEARLY_UNIT:
+        unit, imposed = _weight(options, measurement.mesh.statistic, np.eye(d), True)
+        likely = unit if imposed else None
     kept = FittedData(
         axis=measurement.axis,
         label=measurement.label,
@@ -169,7 +196,11 @@ def _whiten_block(observation: Observation, options: Options, is_rotated: bool) 
         weight_is_unit=False,
         free_offset=leaves_offset_open(noise),
     )
-    return _WhitenedBlock(basis, reducer, rows, groups, means, norm, kept, pilot)
+    if observation.covariance is not None:  # it is too large to send, and its factor may serve all elements
+        whitening.keep(range(len(basis)))
+        whitening.noise = None
+    directions = reducer.best_fixed(trace) if (is_rotated or not given) and d > 1 else None
+    return _Survey(basis, reducer, whitening, trace, directions, likely, kept, pilot)
 
 
 def _given_norm(options: Options, d: int) -> Array | None:
@@ -196,7 +227,7 @@ def _groups(basis: Basis, present: Array) -> list[tuple[Array, bool]]:
     """Return the orbitals that the `present` coordinates couple, and whether each such group is complex."""
     coupled = np.zeros((basis.d, basis.d), bool)
     coupled[basis.elements[0][present], basis.elements[1][present]] = True
-    labels = connected_components(coupled, directed=False)[1]
+    labels = components(coupled)
     members = [np.flatnonzero(labels == label) for label in np.unique(labels)]
     imaginary = present & (np.imag(basis.phases) != 0)
     return [(orbitals, bool(imaginary[basis.within(orbitals)].any())) for orbitals in members]

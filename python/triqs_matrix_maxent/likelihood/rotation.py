@@ -8,10 +8,10 @@ J. Matrix Anal. Appl. 32, 605 (2011)).
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 from scipy.special import chdtri
 
 from ..numerics.arrays import Array, dagger, hermitian_part
+from ..numerics.graphs import components
 from ..numerics.hermitian import Basis
 from ..numerics.orientation import Orientation
 from ..options import Options
@@ -76,11 +76,11 @@ def _blocks(signal: Array) -> Array:
     """Return the block of each orbital, such that all between two blocks is noise, by element and in sum."""
     power = 2 * np.sum(np.abs(signal) ** 2, axis=0) / _MISJUDGED
     freedom = len(signal) * (1 + np.iscomplexobj(signal))
-    labels = connected_components(power > chdtri(freedom, _CHANCE), directed=False)[1]
+    labels = components(power > chdtri(freedom, _CHANCE))
     members = np.equal.outer(np.unique(labels), labels).astype(float)
     sizes = members.sum(1)
     coupled = members @ power @ members.T > chdtri(freedom * np.outer(sizes, sizes), _CHANCE)
-    return connected_components(coupled, directed=False)[1][labels]
+    return components(coupled)[labels]
 
 
 def _aligned(vectors: Array, labels: Array) -> Array:

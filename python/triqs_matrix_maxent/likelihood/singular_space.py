@@ -1,16 +1,18 @@
 """From whitened rows to a problem on a mesh: the singular value decomposition and the sum rule."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
 from ..maxent.problem import Problem
-from ..numerics.arrays import Array, trapezoid_weights, triangular_factor
+from ..numerics.arrays import Array, column_span, trapezoid_weights, triangular_factor
 from .noise import IndependentNoise, Noise
 from .positive_fit import least_misfit
 
 _WEAKEST_ROW = 1e-2  # the singular value, for unit weight, below which a row cannot matter at any useful α
+_NEGLIGIBLE = 1e-4  # what is left of any column is then far below that
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +43,39 @@ def whiten(noise: Noise, columns: Array, values: Array, free: Array, coordinates
     return _whiten_columns(noise, columns, values[:, coordinates].mean(1), free, coordinates)[0]
 
 
-def whiten_each(noise: Noise, columns: Array, values: Array, free: Array) -> list[Whitened]:
-    """Whiten each coordinate by itself. Where their noise differs only in level, one factorisation serves."""
-    if isinstance(noise, IndependentNoise):
-        levels = np.sqrt(noise.variance / noise.variance[:, :1])
-        if np.allclose(levels, levels[0], rtol=1e-12, atol=0):
-            return [
-                Whitened(row.matrix / level, row.data / level, row.offset / level**2, row.points)
-                for row, level in zip(
-                    _whiten_columns(noise, columns, values, free, np.array([0])), levels[0], strict=True
-                )
-            ]
-    return [whiten(noise, columns, values, free, np.array([c])) for c in range(values.shape[1])]
+class Whitening:
+    """Whitens single coordinates on demand, so that ranks and threads can share them out.
+
+    Where the noise of all differs only in level, one factorisation serves. The `noise` may be taken away
+    while it is sent to other ranks.
+    """
+
+    def __init__(self, noise: Noise, columns: Array, values: Array, free: Array) -> None:
+        self.noise: Noise | None = noise
+        self._parts = columns, values, free
+        self._known: dict[int, Whitened] = {}
+        self._levels = np.ones(values.shape[1])
+        if isinstance(noise, IndependentNoise):
+            levels = np.sqrt(noise.variance / noise.variance[:, :1])
+            if np.allclose(levels, levels[0], rtol=1e-12, atol=0):
+                self._known = dict(enumerate(_whiten_columns(noise, columns, values, free, np.array([0]))))
+                self._levels = levels[0]
+
+    def keep(self, coordinates: Iterable[int]) -> None:
+        """Whiten these `coordinates` now."""
+        self._known |= {c: self(c) for c in coordinates if c not in self._known}
+
+    def __call__(self, c: int) -> Whitened:
+        row, level = self._known.get(c) or self._whiten(np.array([c])), self._levels[c]
+        return Whitened(row.matrix / level, row.data / level, row.offset / level**2, row.points)
+
+    def mean(self, coordinates: Array) -> Whitened:
+        """Return the mean of these `coordinates`."""
+        return self(int(coordinates[0])) if len(coordinates) == 1 else self._whiten(coordinates)
+
+    def _whiten(self, coordinates: Array) -> Whitened:
+        assert self.noise is not None
+        return whiten(self.noise, *self._parts, coordinates)
 
 
 def whiten_alike(noise: Noise, columns: Array, values: Array, free: Array) -> tuple[Array, Array]:
@@ -69,8 +92,9 @@ def _whiten_columns(
     whitened = noise.whiten(coordinates, np.column_stack([free, columns, data]))
     is_free = int(np.linalg.norm(whitened[:, 0]) > 1e-9 * np.linalg.norm(whitened[:, 1]))
     r, rank = triangular_factor(whitened[:, 1 - is_free :])[is_free:, is_free:], columns.shape[1]
+    matrix = r[:rank, :rank].copy()
     return [
-        Whitened(r[:rank, :rank], column[:rank], float(np.sum(column[rank:] ** 2)), len(whitened) - is_free)
+        Whitened(matrix, column[:rank], float(np.sum(column[rank:] ** 2)), len(whitened) - is_free)
         for column in r[:, rank:].T
     ]
 
@@ -122,26 +146,27 @@ class Reducer:
             if self.inflation == 1:
                 break
 
-    def shows_signal(self, rows: list[Whitened], trace: Whitened) -> Array:
-        """Return whether each of the `rows` exceeds its noise in the directions that `trace` fixes best."""
+    def best_fixed(self, trace: Whitened) -> Array:
+        """Return the low-rank coefficients (rank, k) of the few spectra that `trace` fixes best."""
         _, strengths, directions = np.linalg.svd(self._kernel(trace), full_matrices=False)
         count = int(np.clip(np.count_nonzero(strengths * self.scale > _WEAKEST_ROW), 1, 12))
-        leading = self.hats @ directions[:count].T
-        bases = np.linalg.qr([row.matrix @ leading for row in rows])[0]
-        chi2 = [np.sum((row.data @ basis) ** 2) for row, basis in zip(rows, bases, strict=True)]
-        return np.array(chi2) / self.inflation**2 > count + 7 * np.sqrt(2 * count)
+        return self.hats @ directions[:count].T
 
-    def total(self, row: Whitened, is_diagonal: bool) -> tuple[float, float]:
+    def shows_signal(self, row: Whitened, directions: Array) -> bool:
+        """Whether the `row` exceeds its noise in the `directions` of `best_fixed`."""
+        count = directions.shape[1]
+        seen = triangular_factor(np.column_stack([row.matrix @ directions, row.data]))[:count, -1]
+        return bool(seen @ seen / self.inflation**2 > count + 7 * np.sqrt(2 * count))
+
+    def total(self, row: Reduced, is_diagonal: bool) -> tuple[float, float]:
         """Return the total weight of one coordinate by a ridge fit, and its variance."""
         flat = trapezoid_weights(self.omega) / np.ptp(self.omega)
-        spread = 2 * self.scale * np.sqrt(flat)
-        kernel, mean = self._kernel(row), self.scale * is_diagonal
+        spread, mean, size = 2 * self.scale * np.sqrt(flat), self.scale * is_diagonal, len(row.data)
         # With [K spread, 1] = Rᵀ Qᵀ, one more column gives the posterior without squaring K.
-        size = len(kernel)
-        r = triangular_factor(
-            np.block([[(kernel * spread).T, spread[:, None]], [np.eye(size), np.zeros((size, 1))]])
+        stacked = np.vstack(
+            [(np.vstack([row.kernel, np.ones(len(flat))]) * spread).T, np.eye(size, size + 1)]
         )
-        misfit = row.data / self.inflation - mean * kernel @ flat
+        r, misfit = triangular_factor(stacked), row.data - mean * row.kernel @ flat
         return (
             mean + r[:size, size] @ np.linalg.solve(r[:size, :size].T, misfit),
             r[size, size] ** 2 + (1e-7 * self.scale) ** 2,
@@ -158,25 +183,32 @@ class Reducer:
         return Problem(self.omega, is_complex, kernel, data, counts, offsets, points, weight, normalised)
 
     def scalar_problem(self, row: Whitened, weight: float, normalised: bool) -> Problem:
-        reduced = self.reduce(row, 1, weight if normalised else None)
+        reduced = self.reduce(self.on_mesh(row), 1, weight if normalised else None)
         return self.problem([reduced], False, np.full((1, 1), weight), normalised)
 
-    def reduce(self, row: Whitened, parity: int, total: float | None) -> Reduced:
-        """Reduce one coordinate, and impose any `total`. Its `parity` in ω is for particle-hole symmetry."""
+    def on_mesh(self, row: Whitened) -> Reduced:
+        """Return one coordinate in about as many rows as the mesh can tell apart, not yet orthogonal ones."""
         kernel, data = self._kernel(row), row.data / self.inflation
+        span = column_span(kernel, _NEGLIGIBLE / self.scale)
+        y = data @ span
+        offset = row.offset / self.inflation**2 + float(np.sum((data - span @ y) ** 2))
+        return Reduced(span.T @ kernel, y, offset, row.points)
+
+    def reduce(self, row: Reduced, parity: int, total: float | None) -> Reduced:
+        """Reduce one coordinate, and impose any `total`. Its `parity` in ω is for particle-hole symmetry."""
+        kernel, data = row.kernel, row.data
         if total is not None:  # the sum rule is one more row, more precise than the data
             precision = max(10 * np.linalg.norm(kernel, axis=0).max(), 1e4 / self.scale)
             kernel, data = (
-                np.vstack([kernel, np.full(len(self.omega), precision)]),
-                np.append(data, precision * total),
+                np.vstack([np.full(len(self.omega), precision), kernel]),
+                np.append(precision * total, data),
             )
         if self._particle_hole:
             kernel = (kernel + parity * kernel[:, ::-1]) / 2
         u, s, _ = np.linalg.svd(triangular_factor(kernel.T).T, full_matrices=False)
         u = u[:, : max(np.count_nonzero(s * self.scale > _WEAKEST_ROW), 1)]
         y = data @ u
-        offset = row.offset / self.inflation**2 + float(np.sum((data - u @ y) ** 2))
-        return Reduced(u.T @ kernel, y, offset, row.points)
+        return Reduced(u.T @ kernel, y, row.offset + float(np.sum((data - u @ y) ** 2)), row.points)
 
     def _kernel(self, row: Whitened) -> Array:
         return row.matrix @ self.hats / self.inflation

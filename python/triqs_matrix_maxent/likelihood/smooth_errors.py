@@ -94,6 +94,7 @@ class _Element:
 
         needed, chi2 = resolve_poles(lambda omega: self._whiten(system(omega), errors), rows.omega)
         self._fine, self.misfit = system(needed), np.sqrt(chi2 / len(data))
+        self._last: Array | None = None  # the spectrum of the last fit, from which the next starts
         coarse = system(rows.omega[::2])
         size = np.hypot(coarse[::2], coarse[1::2]) + 1e-300
         amplitudes = _AMPLITUDE * np.quantile(size[:, -1:] / size[:, :-1], 0.25, axis=0)
@@ -115,7 +116,8 @@ class _Element:
         u, strengths, _ = np.linalg.svd(whitened[:, :-1], full_matrices=False)
         # A few points are fitted exactly by some positive spectrum, but not by one of a likely size.
         unlikely = (whitened[:, -1] @ u) ** 2 @ (1 / ((_LENIENCE * strengths[:, None]) ** 2 + levels**2))
-        chi2 = np.maximum(best_fit(*self._whiten(self._fine, errors))[1] / levels**2, unlikely)
+        self._last, least = best_fit(*self._whiten(self._fine, errors), self._last)
+        chi2 = np.maximum(least / levels**2, unlikely)
         occam = np.log1p((strengths[:, None] / levels) ** 2).sum(0)
         if self._free.any():
             occam += np.log(np.sum(errors**-2.0) / levels**2)

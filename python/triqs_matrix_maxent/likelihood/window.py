@@ -28,9 +28,11 @@ def find_window(omega: Array, kernel: Array, data: Array, beta: float, least: fl
 
     def spared(columns: Array) -> float:
         """Return how many of the first `columns` the fit can do without."""
+        last = np.zeros(len(omega))
 
         def need(count: int) -> float:
-            rise = (best_fit(columns[:, count:], data)[1] - chi2) / max(1, chi2 / freedom)
+            last[count:], without = best_fit(columns[:, count:], data, last[count:])
+            rise = (without - chi2) / max(1, chi2 / freedom)
             return float(np.interp(np.log(max(rise, 1)), np.log(_NEEDED), (0, 1)))
 
         counts = range(1, len(omega))

@@ -12,6 +12,7 @@ from .alpha_scan import Scan
 _STEP = 1 / 2  # warm starts bridge it in a few Newton steps
 _FINE, _FINEST = 1 / 4, 1 / 8  # for a derivative along α; for a sum over α, or χ² to a per cent
 _START = 4  # the decade where a search starts: few data sets balance above it
+_FITTED_START = 5.5  # the same for a default model that was fitted to the data
 _FAR_ENTROPY, _FAR_MISFIT = 8, 30  # -2αS and χ² per row, above which the balance is a decade away or more
 _FEWEST_GOOD = 0.5  # good measurements, so that data that says nothing still has a balance
 _RISE = 1 / 2  # of χ² above the balance, per good measurement: within its own scatter, and much smoother
@@ -98,6 +99,8 @@ class Balance:
 
 def approach(scan: Scan) -> float:
     """Descend roughly, and return the first decade that is not far above the `Balance`."""
+    if scan.fitted:
+        return min(scan.highest, _FITTED_START)
     # Far above it, -2αS exceeds any number of good measurements, or is tiny while χ² is not.
     start, rows = float(min(scan.highest, _START)), scan.problem.counts.sum()
     while start > 1:

@@ -15,6 +15,7 @@ from .problem import Problem
 # for a rule to read χ² and the evidence, and for a result.
 _ON_THE_WAY, _FOR_RULES, _FINAL = 1e-1, 3e-4, 1e-6
 _BELOW, _ABOVE = 4, 10.001  # the factors in α within which a solution is a good start; above is safer
+_NEAR_FITTED = 4.99  # the decade of α down to which a fitted default model is a good start
 
 Minimiser = DualMinimiser | MatrixFreeMinimiser
 
@@ -32,6 +33,9 @@ class Scan:
         The default model's density on the mesh.
     solutions
         What has been solved so far, by decreasing α.
+    fitted
+        Whether the default model was fitted to the data. The minima that matter are then so near it that
+        Newton's method reaches them at once, without a descent from the `highest` α.
     lowest, highest
         The decades of `grid` between which rules search. Above, the spectrum hardly leaves the default model.
     """
@@ -41,6 +45,7 @@ class Scan:
     model: Array
     blur: Blur
     solutions: list[Solution] = field(default_factory=list)
+    fitted: bool = False
 
     lowest = -4  # below it the entropy is lost in the rounding of χ²
 
@@ -113,11 +118,17 @@ class Scan:
         start = min(
             near, key=lambda known: (not known.converged, abs(np.log(known.alpha / alpha))), default=None
         )
-        if start is None and alpha < self.grid(self.highest - 1.001):
-            start = self.roughly(self.grid(np.floor(np.log10(alpha / self.grid(0)) + 1.001)))
-        solution = self._open()[1].solve(
-            alpha, start.u if start else None, tolerance, tolerance <= _FOR_RULES
-        )
+
+        def minimise(u: Array | None) -> Solution:
+            return self._open()[1].solve(alpha, u, tolerance, tolerance <= _FOR_RULES)
+
+        solution = None
+        if start is None and self.fitted and alpha > self.grid(_NEAR_FITTED):
+            solution = minimise(None)
+        if solution is None or not solution.converged:
+            if start is None and alpha < self.grid(self.highest - 1.001):
+                start = self.roughly(self.grid(np.floor(np.log10(alpha / self.grid(0)) + 1.001)))
+            solution = minimise(start.u if start else None)
         self.merge([solution])
         return solution
 

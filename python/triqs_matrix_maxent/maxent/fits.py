@@ -14,7 +14,7 @@ from .preblur import cell_starts
 
 _NEARBY = 1  # decades of α around the choice, whose solutions placed it
 _BEYOND = 3  # decades above the top of a scan, where the data no longer moves the spectrum
-_FITTED = np.arange(8, 3.9, -0.5)  # the decades of α that a rule asks for if the default model fits
+_FITTED = np.array([0, -0.5, 0.5, -1, 1, -1.5, 1.5])  # decades from `approach` that are then likely, in order
 _OVERHEAD = 100  # the cost of a Newton step that does not grow with the mesh, in frequencies
 
 
@@ -64,38 +64,31 @@ def unchanged(scan: Scan, weights: Array) -> Fit:
     return Fit(scan, Choice(np.array([alpha]), np.ones(1)), weights)
 
 
-def solve_all(
-    scans: list[Scan], alpha: str | float, effort: float = 1.0, fitted: bool = False
-) -> Job[list[Fit]]:
-    """Solve the `scans`, each as one task; `effort` scales the estimate of their cost.
-
-    If the default models were `fitted` to the data, idle ranks solve ahead at larger α.
-    """
+def solve_all(scans: list[Scan], alpha: str | float, effort: float = 1.0) -> Job[list[Fit]]:
+    """Solve the `scans`, each as one task; `effort` scales the estimate of their cost."""
     rule, tasks = RULES[alpha] if isinstance(alpha, str) else None, []
     for scan in scans:
         task = Task(partial(solve, scan, alpha), effort * _cost(scan))
         # Where the paper's solver stops depends on where it starts, by more than ranks may change a result.
         if isinstance(rule, Rule) and scan.entropy != "singular":
-            high = _FITTED[scan.highest >= _FITTED] if fitted else _FITTED[:0]
-            decades = (high, False) if len(high) else (rule.likely_offsets, True)
-            task = replace(task, ahead=partial(_solve_ahead, scan, *decades))
+            task = replace(task, ahead=partial(_solve_ahead, scan, rule))
         tasks.append(task)
     return (yield tasks)
 
 
-def _solve_ahead(scan: Scan, decades: Array, relative: bool, pieces: int) -> Job[None]:
-    """Cut the likely range of α into runs of neighbours, so that warm starts stay useful."""
-    runs = np.array_split(decades, min(pieces, len(decades)))
+def _solve_ahead(scan: Scan, rule: Rule, pieces: int) -> Job[None]:
+    """Solve one likely α a piece; or, where they need warm starts, cut them all into runs of neighbours."""
+    offsets = _FITTED[:pieces] if scan.fitted else rule.likely_offsets
     tasks = [
-        Task(partial(_solve_run, replace(scan, solutions=list(scan.solutions)), run, relative))
-        for run in runs
+        Task(partial(_solve_run, replace(scan, solutions=list(scan.solutions)), run))
+        for run in np.array_split(offsets, min(pieces, len(offsets)))
     ]
     for solutions in (yield tasks):
         scan.merge(solutions)
 
 
-def _solve_run(scan: Scan, decades: Array, relative: bool) -> list[Solution]:
-    for x in decades + (approach(scan) if relative else 0):
+def _solve_run(scan: Scan, offsets: Array) -> list[Solution]:
+    for x in offsets + approach(scan):
         scan.at(scan.grid(x))
     scan.close()
     return scan.solutions

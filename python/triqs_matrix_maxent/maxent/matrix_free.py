@@ -10,15 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import Array, dagger
-from ..numerics.hermitian import Basis
-from ..numerics.response import Response, divided_differences
+from ..numerics.arrays import Array
+from ..numerics.eigensystems import Eigensystem, Response
 from .minimisers import Solution, solution_of
 from .problem import Problem
 
 _MAX_STEPS, _MAX_ITERATIONS = 150, 300  # of Newton's method, and of conjugate gradients in one of its steps
 _WEAK = 1e-2  # of α, on the diagonal of K W Kᵀ: a row below it is solved for by itself
 _LARGEST_FIELD = 300  # its exponential is close to overflow
+_ROUGH = 1e-5  # with a larger tolerance the strongest rows, which hardly move the spectrum, may stay unmet
 _ACCURACY = (1e-2, 1e-1)  # of a step: far from the minimum a rough one will do
 
 
@@ -26,25 +26,22 @@ _ACCURACY = (1e-2, 1e-1)  # of a step: far from the minimum a rough one will do
 class _Point:
     """The multipliers `u` (m, rows), their `field` Kᵀu (m, n), and the eigensystem of log D + field."""
 
-    basis: Basis
     u: Array
     field: Array
-    levels: Array
-    vectors: Array
+    system: Eigensystem
 
     @cached_property
     def values(self) -> Array:
-        return np.exp(np.clip(self.levels, -_LARGEST_FIELD, _LARGEST_FIELD))
+        return np.exp(np.clip(self.system.levels, -_LARGEST_FIELD, _LARGEST_FIELD))
 
     @cached_property
     def x(self) -> Array:
         """The weights (m, n)."""
-        A = (self.vectors * self.values[:, None]) @ dagger(self.vectors)
-        return np.ascontiguousarray(self.basis.coordinates(A).T)
+        return self.system.compose(self.values)
 
     @cached_property
     def response(self) -> Response:
-        return Response(self.basis, self.vectors, divided_differences(self.levels, self.values, self.values))
+        return Response(self.system, self.values, self.values)
 
 
 class _NewtonSystem:
@@ -94,11 +91,10 @@ class MatrixFreeMinimiser:
         self._kernel = np.zeros((*self._used.shape, kernel.shape[1]))
         self._kernel[self._used] = kernel
         self._squares = self._kernel**2
-        values, vectors = np.linalg.eigh(model if problem.is_complex else model.real)
-        levels = np.log(np.maximum(values, 1e-16 * values[:, -1:] + 1e-300))
-        self._log_model, self._total = (vectors * levels[:, None]) @ dagger(vectors), np.exp(levels).sum()
-        u = np.zeros(self._used.shape)
-        self._now = self._origin = _Point(self._basis, u, _transposed(self._kernel, u), levels, vectors)
+        system = Eigensystem(self._basis, self._basis.coordinates(model).T)
+        system.levels = np.log(np.maximum(system.levels, 1e-16 * system.levels.max(0) + 1e-300))
+        self._log_model, self._total = system.compose(system.levels), np.exp(system.levels).sum()
+        self._now = self._origin = _Point(np.zeros(self._used.shape), np.zeros(self._log_model.shape), system)
 
     def weights(self) -> Array:
         """Return the hidden weights (n, m) of the last solution."""
@@ -117,6 +113,9 @@ class MatrixFreeMinimiser:
             step = system.solve(gradient, np.clip(np.sqrt(relative), *_ACCURACY))
             decrement, Q = np.vdot(gradient, step), 1 + chi2 / 2 - alpha * entropy
             relative = abs(decrement) / weight / self._basis.d
+            if converged := tolerance > _ROUGH and relative < square:
+                chi2 = alpha**2 * np.sum((now.u - step) ** 2)  # at the minimum the residual is -αu
+                break
             if converged := relative < square and gap < max(20 * square, 1e-7) * Q:
                 break
             # Very precise data leaves a gap of rounding errors, which further steps do not close.
@@ -139,10 +138,10 @@ class MatrixFreeMinimiser:
 
     def _at(self, u: Array, field: Array) -> _Point | None:
         """Return None where the spectrum overflows."""
-        if not np.isfinite(field).all():
+        if not np.abs(field).max() < 1e100:
             return None
-        levels, vectors = np.linalg.eigh(self._log_model + self._basis.matrices(field.T))
-        return _Point(self._basis, u, field, levels, vectors) if levels.max() < _LARGEST_FIELD else None
+        system = Eigensystem(self._basis, self._log_model + field)
+        return _Point(u, field, system) if system.levels.max() < _LARGEST_FIELD else None
 
     def _descend(self, alpha: float, step: Array, decrement: float, trusted: bool) -> bool:
         """Search along the `step`. A `trusted` one is too short for F to tell, but not for its slope."""

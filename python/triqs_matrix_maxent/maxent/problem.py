@@ -1,6 +1,7 @@
 """The continuation problem, in which every mesh, statistic and noise model ends."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from ..numerics.arrays import Array, trapezoid_weights
 from ..numerics.hermitian import Basis
 
 MOST_COORDINATES = 30  # a complex 5×5 or real 7×7 block; beyond, factorising costs more than it gains
+
+_basis = cache(Basis)  # with its tables of indices
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,12 +45,12 @@ class Problem:
 
     @property
     def basis(self) -> Basis:
-        return Basis(len(self.weight), self.is_complex)
+        return _basis(len(self.weight), self.is_complex)
 
     @property
     def scale(self) -> float:
         """The mean weight of an orbital; α comes in units of its inverse."""
-        return float(np.trace(self.weight).real / len(self.weight))
+        return float(self.weight.trace().real) / len(self.weight)
 
     @property
     def is_large(self) -> bool:
@@ -61,8 +64,14 @@ class Problem:
 
     def chi2(self, weights: Array, first_row: int = 0) -> float:
         """Return the misfit of the `weights` (n, m), without the rows before `first_row`."""
-        missed = np.einsum("crn,nc->cr", self.kernel[:, first_row:], weights) - self.data[:, first_row:]
-        return float(np.sum(missed**2) + self.offsets.sum())
+        fitted = self.kernel[:, first_row:] @ np.ascontiguousarray(weights.T)[:, :, None]
+        missed = fitted[:, :, 0] - self.data[:, first_row:]
+        return float(np.vdot(missed, missed) + self.offsets.sum())
+
+    def rows_with_signal(self, weights: Array, least: float, fewest: int) -> int:
+        """Return in how many rows of a coordinate the `weights` (n,) can exceed `least` times the noise."""
+        count = int(np.max(np.sum(np.abs(self.kernel) @ weights > least, axis=1)))
+        return min(max(count, fewest), self.kernel.shape[1])
 
     def spectrum(self, weights: Array) -> Array:
         """Return A (..., n, d, d) of the `weights` (..., n, m)."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg.lapack import dgeqrt
+from scipy.linalg.lapack import dgemqrt, dgeqp3, dgeqrt, dorgqr
 
 from ..errors import InputError, InputTypeError
 
@@ -102,6 +102,21 @@ def triangular_factor(matrix: Array) -> Array:
             )
         )
     return np.triu(dgeqrt(min(rows, columns, _PANEL), matrix)[0][:columns])
+
+
+def outside_span(columns: Array, values: Array) -> Array:
+    """Return what no combination of the real `columns` (rows, k) explains of the `values` (rows, m)."""
+    reflectors, blocks, _ = dgeqrt(min(*columns.shape, _PANEL), columns)
+    rest = dgemqrt(reflectors, blocks, values, trans="T")[0]
+    rest[: columns.shape[1]] = 0
+    return dgemqrt(reflectors, blocks, rest)[0]
+
+
+def column_span(matrix: Array, negligible: float) -> Array:
+    """Return orthonormal vectors, at least one, that leave less than `negligible` of any real column."""
+    reflectors, _, scales, _, _ = dgeqp3(matrix)
+    rank = max(int(np.count_nonzero(np.abs(reflectors.diagonal()) > negligible)), 1)
+    return dorgqr(reflectors[:, :rank], scales[:rank])[0]
 
 
 def trapezoid_weights(points: Array) -> Array:

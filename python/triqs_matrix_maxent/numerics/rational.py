@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigvals
 
-from .arrays import Array, dagger
+from .arrays import Array, dagger, triangular_factor
 
 Shapes = Callable[[Array], tuple[Array, Array]]
 
@@ -68,8 +68,10 @@ def move_poles(
     for _ in range(steps):
         jacobian = fit.patterns(fit.slopes)
         norms = np.linalg.norm(jacobian, axis=0) + 1e-300
-        left, strengths, right = np.linalg.svd(jacobian / norms, full_matrices=False)
-        pull = dagger(left) @ fit.residual.ravel()
+        system = np.column_stack([jacobian / norms, fit.residual.ravel()])
+        system = system if np.iscomplexobj(system) else triangular_factor(system)
+        left, strengths, right = np.linalg.svd(system[:, :-1], full_matrices=False)
+        pull = dagger(left) @ system[:, -1]
         if np.vdot(pull, pull).real <= gain * fit.chi2:
             break
         for damping in _DAMPINGS:

@@ -1,9 +1,11 @@
 """Meshes of real frequencies, and integrals of a spectrum that is linear between their points."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
+from .. import _core
 from ..errors import InputError
 from . import limits
 from .arrays import Array, trapezoid_weights
@@ -13,7 +15,6 @@ _MARGIN = 1 / 12  # of a window, on each side: the tails of a spectrum stay in s
 _CORE = 1 / 100  # of the window: the dense part of a hyperbolic mesh, about a quasiparticle peak
 _TABLE = 4001  # points from which the density of a hyperbolic mesh is inverted, far more than it has
 _EDGE = 1 / 40  # of the window: what counts as its edge
-_SERIES = 30  # half steps from an interval, beyond which four terms of atanh are exact to rounding
 _CHUNK = 200_000  # Cauchy weights that are held at once, so that they stay in the cache
 _BEYOND = 1e-9  # of the window: where a spectrum has fallen to zero; too close to add weight
 
@@ -74,13 +75,18 @@ def window_around(*ranges: tuple[float, float]) -> tuple[float, float]:
     return float(min(edges) - margin), float(max(edges) + margin)
 
 
+@cache
+def _gauss_rule(order: int) -> tuple[Array, Array]:
+    return np.polynomial.legendre.leggauss(order)
+
+
 def gauss_points(omega: Array, order: int) -> tuple[Array, Array]:
     """Return Gauss-Legendre nodes (n - 1, order) in each interval, and their shares of its two ends.
 
     The shares (2, n - 1, order) are such that the sum of share * f(node) over a point's two intervals is
     the mean of f under that point's hat function.
     """
-    x, w = np.polynomial.legendre.leggauss(order)
+    x, w = _gauss_rule(order)
     x, steps, area = (x + 1) / 2, np.diff(omega)[:, None], trapezoid_weights(omega)[:, None]
     shares = np.stack([steps * w / 2 * (1 - x) / area[:-1], steps * w / 2 * x / area[1:]])
     return omega[:-1, None] + steps * x, shares
@@ -90,7 +96,15 @@ def hat_means(function: Callable[[Array], Array], omega: Array, order: int) -> A
     """Return the means (rows, n) under each hat function of a `function` that gives (rows, frequencies)."""
     nodes, shares = gauss_points(omega, order)
     left, right = np.einsum("rik,sik->sri", function(nodes.ravel()).reshape(-1, *nodes.shape), shares)
-    return np.pad(left, ((0, 0), (0, 1))) + np.pad(right, ((0, 0), (1, 0)))
+    return _at_points(left, right)
+
+
+def _at_points(left: Array, right: Array) -> Array:
+    """Add up what each interval gives to its `left` and its `right` end, both (rows, n - 1)."""
+    total = np.zeros((len(left), left.shape[1] + 1), left.dtype)
+    total[:, :-1] = left
+    total[:, 1:] += right
+    return total
 
 
 def window_integrals(omega: Array, lo: Array, hi: Array) -> Array:
@@ -98,14 +112,19 @@ def window_integrals(omega: Array, lo: Array, hi: Array) -> Array:
     steps = np.diff(omega)
     a, b = (np.clip((np.asarray(edge, float)[:, None] - omega[:-1]) / steps, 0, 1) for edge in (lo, hi))
     right = steps * (b**2 - a**2) / 2
-    return np.pad(steps * (b - a) - right, ((0, 0), (0, 1))) + np.pad(right, ((0, 0), (1, 0)))
+    return _at_points(steps * (b - a) - right, right)
+
+
+def edge_parts(omega: Array) -> Array:
+    """Return how much (2, n) of each point's weight is in the lowest and the highest 40th of the window."""
+    margin = _EDGE * np.ptp(omega)
+    edges = window_integrals(omega, omega[[0, -1]] - [0, margin], omega[[0, -1]] + [margin, 0])
+    return edges / trapezoid_weights(omega)
 
 
 def edge_shares(omega: Array, weights: Array) -> Array:
-    """Return the shares of the `weights` (n,) in the lowest and the highest 40th of the window."""
-    margin = _EDGE * np.ptp(omega)
-    edges = window_integrals(omega, omega[[0, -1]] - [0, margin], omega[[0, -1]] + [margin, 0])
-    return edges @ (weights / trapezoid_weights(omega)) / weights.sum()
+    """Return the shares of the `weights` (n,) in those two."""
+    return edge_parts(omega) @ weights / weights.sum()
 
 
 def cauchy_integrals(omega: Array, z: Array) -> Array:
@@ -113,22 +132,7 @@ def cauchy_integrals(omega: Array, z: Array) -> Array:
 
     f falls to zero just beyond each end, so that the integral is finite everywhere.
     """
-    nodes = padded(omega)
-    steps = np.diff(nodes)
-    offset = z.real[:, None] - nodes + 1j * np.abs(z.imag)[:, None]
-    # With t = step / (2 (z - midpoint)), an interval gives atanh t ± (atanh(t) / t - 1) to its two ends.
-    centre = (offset[:, :-1] + offset[:, 1:]) / steps
-    near = np.abs(centre) < _SERIES
-    t = 1 / np.where(near, 1, centre)
-    square = t * t
-    odd = square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square / 9)))
-    even = t * (1 + odd)
-    # On a node the logarithms of its two intervals cancel, so any finite value serves for both.
-    ends = (offset[:, :-1][near], offset[:, 1:][near])
-    left, right = (np.log(np.where(end == 0, 1, end)) for end in ends)
-    even[near] = (left - right) / 2
-    odd[near] = centre[near] * even[near] - 1
-    return (even - odd)[:, 1:] + (even + odd)[:, :-1]
+    return _core.cauchy_integrals(padded(omega), z.tolist())
 
 
 def cauchy_parts(omega: Array, A: Array, z: Array) -> tuple[Array, Array]:

@@ -7,12 +7,15 @@ number of ranks.
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from .workers import Workers, single_threaded_blas
 
 T = TypeVar("T")
+U = TypeVar("U")
+
+_BATCHES = 64  # more tasks cost more in being dealt out than they gain in balance
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,38 @@ def together(jobs: Sequence[Job[T]]) -> Job[list[T]]:
             return [results[index] for index in range(len(jobs))]
         values = iter((yield [task for tasks in requests.values() for task in tasks]))
         replies = {index: list(islice(values, len(tasks))) for index, tasks in requests.items()}
+
+
+def unless(test: Job[T | None], job: Job[U]) -> Job[tuple[T, None] | tuple[None, U]]:
+    """Return what `test` finds, or else the result of `job`, which starts beside `test`."""
+    found: list[T | None] = []
+
+    def testing() -> Job[None]:
+        found.append((yield from test))
+
+    def hopeful() -> Job[U | None]:
+        values: Any = None
+        while not found or found[0] is None:
+            try:
+                tasks = job.send(values)
+            except StopIteration as end:
+                return end.value
+            values = yield tasks
+        return None
+
+    result: Any = (yield from together([testing(), hopeful()]))[1]
+    return (None, result) if found[0] is None else (found[0], None)
+
+
+def in_batches(function: Callable[[U], T], arguments: Sequence[U], cost: float = 1.0) -> Job[list[T]]:
+    """Return the `function` of each of the `arguments`, as a stage of a few tasks of this total `cost`."""
+
+    def batch(start: int) -> list[T]:
+        return [function(argument) for argument in arguments[start : start + size]]
+
+    size = -(-len(arguments) // _BATCHES)
+    tasks = [Task(partial(batch, i), cost * size / len(arguments)) for i in range(0, len(arguments), size)]
+    return list(chain(*(yield tasks)))
 
 
 def spread(job: Job[T], ranks: int) -> Job[T]:

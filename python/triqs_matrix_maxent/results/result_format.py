@@ -137,6 +137,7 @@ def _pack_fit(fit: Fit) -> dict[str, Any]:
         "entropy": scan.entropy,
         "model": _plain(scan.model),
         "blur": pack(scan.blur),
+        "fitted": bool(scan.fitted),
         "solutions": {key: _plain(np.array([one[key] for one in solutions])) for key in solutions[0]},
         "choice": pack(fit.choice),
     }
@@ -145,7 +146,8 @@ def _pack_fit(fit: Fit) -> dict[str, Any]:
 def _unpack_fit(problem: Problem, members: dict[str, Any]) -> Fit:
     table = members["solutions"]
     solutions = [unpack(Solution, {key: table[key][i] for key in table}) for i in range(len(table["alpha"]))]
-    scan = Scan(problem, members["entropy"], members["model"], unpack(Blur, members["blur"]), solutions)
+    blur, fitted = unpack(Blur, members["blur"]), bool(members.get("fitted", False))
+    scan = Scan(problem, members["entropy"], members["model"], blur, solutions, fitted)
     return Fit(scan, unpack(Choice, members["choice"]), members["weights"])
 
 

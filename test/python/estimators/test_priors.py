@@ -20,7 +20,7 @@ def test_the_response_is_the_derivative(basis, power):
     link, (M, change) = MatrixLink(basis, Link(power, 0.3)), exact.white((2, 4, len(basis)), False, 0)
     M[0, 1:] = 0  # degenerate levels
     difference = (link(M + 1e-5 * change)[0] - link(M - 1e-5 * change)[0]) / 2e-5
-    assert_allclose((link.response(link(M)[1]) @ change[..., None])[..., 0], difference, atol=1e-8)
+    assert_allclose(np.einsum("kcn,nk->nc", link.response(link(M)[1]), change), difference, atol=1e-8)
 
 
 def test_the_evidence_of_a_linear_model_is_the_gaussian_one():
@@ -31,7 +31,7 @@ def test_the_evidence_of_a_linear_model_is_the_gaussian_one():
             return kernel @ field[:, 0] - data, field
 
         def derivative(self, state):
-            return kernel[:, None]
+            return kernel[None]
 
     mode = most_probable(Linear(), np.zeros((9, 1)), Modes.of([shapes], [shapes]), np.ones(6))
 

@@ -1,38 +1,18 @@
-"""Newton's method without its matrix, against finite differences and the solver that factorises it."""
+"""Newton's method without its matrix, against the solver that factorises it."""
 
 import numpy as np
 import pytest
 
-from triqs_matrix_maxent import _core
 from triqs_matrix_maxent.maxent.matrix_free import MatrixFreeMinimiser
 from triqs_matrix_maxent.maxent.minimisers import DualMinimiser
 from triqs_matrix_maxent.maxent.problem import Problem
 from triqs_matrix_maxent.numerics.arrays import matrix_function
 from triqs_matrix_maxent.numerics.hermitian import Basis
-from triqs_matrix_maxent.numerics.response import Response, divided_differences
 
-BASES = [Basis(2, False), Basis(5, False), Basis(3, True), Basis(4, True)]
+BASES = [Basis(5, False), Basis(3, True), Basis(4, True)]
 
 
 @pytest.mark.parametrize("basis", BASES, ids=str)
-def test_response_is_the_derivative_of_the_exponential(basis):
-    M, field = np.random.default_rng(0).normal(size=(2, 11, len(basis)))
-    M[0] = basis.coordinates(np.eye(basis.d))  # equal eigenvalues
-    levels, vectors = np.linalg.eigh(basis.matrices(M))
-    response = Response(basis, vectors, divided_differences(levels, np.exp(levels), np.exp(levels)))
-    up, down = (matrix_function(np.exp, basis.matrices(M + step * field)) for step in (1e-5, -1e-5))
-    exact = basis.coordinates(up - down).T / 2e-5
-    assert np.allclose(response(field.T), exact, atol=1e-6)
-    narrowest = _core.respond(*response._packed, field.T, 2)  # as on a processor without AVX2
-    assert np.allclose(narrowest, exact, atol=1e-6)
-
-
-def test_response_refuses_arrays_that_do_not_fit():
-    with pytest.raises(ValueError, match="wrong size"):
-        _core.respond(np.ones((2, 3, 3, 5)), np.ones((3, 3, 5)), np.ones((6, 5)))
-
-
-@pytest.mark.parametrize("basis", BASES[1:], ids=str)
 def test_minimum_and_evidence_are_those_of_the_factorised_system(basis):
     rng, omega, m = np.random.default_rng(1), np.linspace(-1, 1, 41), len(basis)
     rows = np.polynomial.legendre.legvander(omega, 7).T * 10.0 ** (5 - np.arange(8))[:, None]

@@ -10,6 +10,7 @@ import exact
 import numpy as np
 import pytest
 from mpi_support import report, run_on_ranks
+from scipy.linalg import block_diag
 from threadpoolctl import threadpool_info
 
 import triqs_matrix_maxent as mm
@@ -90,6 +91,19 @@ def on_each_rank():
         assert np.abs(shared.A - mm.continue_gf(G, **options).A).max() < 1e-4
     blocks = mm.continue_gf({"a": scalar, "b": G}, comm=comm, alpha=100.0, preblur=0)
     assert np.abs(blocks["a"].A - mm.continue_gf(scalar, alpha=100.0, preblur=0).A).max() < 1e-4
+
+    points = np.arange(len(G.mesh))
+    two_groups = mm.Gf(
+        G.mesh, np.array([block_diag(*pair) for pair in zip(G.data, scalar.matrices, strict=True)])
+    )
+    for data, options in (
+        (two_groups, {"covariance": 1e-8 * 0.3 ** np.abs(points - points[:, None])}),
+        (exact.in_tau(exact.spectrum(6, True)), {}),
+    ):
+        assert (
+            np.abs(mm.continue_gf(data, comm=comm, **options).A - mm.continue_gf(data, **options).A).max()
+            < 1e-4
+        )
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
