@@ -20,7 +20,17 @@ using std::size_t;
 // One complex number for each of several frequencies.
 template <class Vector> struct alignas(sizeof(Vector)) Pack {
   static constexpr size_t width = sizeof(Vector) / sizeof(double);
-  Vector re, im;
+  Vector re{}, im{};
+
+  Pack() = default;
+  KERNEL Pack(const Vector &re, const Vector &im) : re(re), im(im) {}
+  // The compiler's own copies move 16 bytes at a time, for which the next load of a whole register must wait.
+  KERNEL Pack(const Pack &other) : re(other.re), im(other.im) {}
+  KERNEL Pack &operator=(const Pack &other) {
+    re = other.re;
+    im = other.im;
+    return *this;
+  }
 
   KERNEL Complex lane(size_t i) const { return {re[i], im[i]}; }
   KERNEL void set_lane(size_t i, Complex value) {
@@ -152,33 +162,69 @@ public:
   }
 
 private:
-  // Gauss-Jordan elimination in place; `growth` gains the squared multipliers.
+  // Gauss-Jordan elimination in place; `growth` gains the squared multipliers. Two pivots share each pass
+  // over the other rows, which halves the stores.
   KERNEL void eliminate(Vector &growth) {
     const size_t size = n;
     P *const a = values.data();
-    for (size_t k = 0; k < size; ++k) {
-      P *const pivot_row = a + k * size;
-      P scale = pivot_row[k];
-      scale.invert();
-      pivot_row[k] = P{Vector{} + 1.0, Vector{}};
-      for (size_t j = 0; j < size; ++j) {
-        P value{};
-        value.add_product(scale, pivot_row[j]);
-        pivot_row[j] = value;
-      }
-      Vector column_norm{};
+    size_t k = 0;
+    for (; k + 1 < size; k += 2) {
+      P *const first = a + k * size, *const second = first + size;
+      const P first_scale = normalise(first, k);
+      Vector first_norm{}, second_norm{};
+      add_square(first_norm, second[k]);
+      reduce(second, first, k);
+      const P second_scale = normalise(second, k + 1), link = first[k + 1];
+      first[k + 1] = P{};
       for (size_t i = 0; i < size; ++i) {
-        if (i == k) continue;
+        if (i == k || i == k + 1) continue;
         P *const row = a + i * size;
-        const P factor{-row[k].re, -row[k].im};
-        if (i > k) column_norm += factor.re * factor.re + factor.im * factor.im;
-        row[k] = P{};
+        const P f{-row[k].re, -row[k].im};
+        P g{-row[k + 1].re, -row[k + 1].im};
+        g.add_product(row[k], link);
+        if (i > k) add_square(first_norm, f), add_square(second_norm, g);
+        row[k] = row[k + 1] = P{};
         for (size_t j = 0; j < size; ++j) {
-          const P above = pivot_row[j];
-          row[j].add_product(factor, above);
+          P value = row[j];
+          value.add_product(f, first[j]);
+          value.add_product(g, second[j]);
+          row[j].re = value.re;
+          row[j].im = value.im;
         }
       }
-      growth += column_norm * (scale.re * scale.re + scale.im * scale.im);
+      first[k + 1] = link;
+      reduce(first, second, k + 1);
+      growth += first_norm * (first_scale.re * first_scale.re + first_scale.im * first_scale.im);
+      growth += second_norm * (second_scale.re * second_scale.re + second_scale.im * second_scale.im);
+    }
+    if (k == size) return;
+    normalise(a + k * size, k);
+    for (size_t i = 0; i < k; ++i) reduce(a + i * size, a + k * size, k);
+  }
+
+  KERNEL static void add_square(Vector &sum, const P &x) { sum += x.re * x.re + x.im * x.im; }
+
+  // Divides the row of pivot `k` by it, and returns its inverse.
+  KERNEL P normalise(P *row, size_t k) const {
+    P scale = row[k];
+    scale.invert();
+    row[k] = P{Vector{} + 1.0, Vector{}};
+    for (size_t j = 0; j < n; ++j) {
+      P value{};
+      value.add_product(scale, row[j]);
+      row[j].re = value.re;
+      row[j].im = value.im;
+    }
+    return scale;
+  }
+
+  // Eliminates column `k` from `row`.
+  KERNEL void reduce(P *row, const P *pivot_row, size_t k) const {
+    const P factor{-row[k].re, -row[k].im};
+    row[k] = P{};
+    for (size_t j = 0; j < n; ++j) {
+      const P above = pivot_row[j];
+      row[j].add_product(factor, above);
     }
   }
 
