@@ -16,8 +16,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     data, options, with_errors = pickle.loads(Path(sys.argv[1]).read_bytes())
     functions = [mm.from_tau(tau, values, beta=beta) for tau, values, beta in data]
+    continue_gf = mm.continue_gf  # imports are not timed, here or in a peer
     start = time.process_time()
-    results = [mm.continue_gf(G, threads=1, **options) for G in functions]
+    results = [continue_gf(G, threads=1, **options) for G in functions]
     if with_errors:
         results[0].band()
     seconds = time.process_time() - start

@@ -218,8 +218,8 @@ class _ByCoordinate:
 
 
 def _smooth_estimate(problem: Problem, trace: Array, beta: float) -> Estimate:
-    """Return the estimate of `Smooth`; of a large block, that of its first element."""
+    """Return the estimate of `Smooth` from the posterior's rows; of a large block, for its first element."""
     if problem.is_large:
         problem = problem.restricted(np.array([0]), problem.weight[:1, :1], False)
-    everything = np.arange(len(problem.counts))
-    return Smooth().estimate(SubBlock(problem, beta, Pilot(problem, trace), "quantum", everything))[0]
+    whole = SubBlock(problem, beta, Pilot(problem, trace), "quantum", np.arange(len(problem.counts)))
+    return Smooth().estimate(whole, _SIGNAL)[0]

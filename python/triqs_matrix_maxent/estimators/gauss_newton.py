@@ -23,7 +23,7 @@ _HYPERPRIOR = 0.25  # the precision of an amplitude's logarithm: a factor e² ei
 _LARGEST = 100  # amplitude; only data that no spectrum on the mesh fits asks for more
 _SHRINK = 0.6  # of the amplitudes, for the result: the mode of the posterior is rougher than its mean
 _STEPS, _BENDS = 8, 3  # the most steps in a stage, and corrections of a step
-_ROUGH, _FINE = 1.0, 0.05  # the gain in χ² at which a stage ends, and the last one
+_ROUGH, _FINE = 3.0, 0.2  # the gain in χ² at which a stage ends, and the last one
 _UPDATES = 3  # of the amplitudes with one linearisation
 
 

@@ -20,6 +20,8 @@ _AT_EDGE = 0.002  # likewise, the share of the weight at an edge of the window
 _ROUNDING = 1e-13  # of the diagonal of a matrix, which is added so that it stays positive definite
 
 # Where the fits start.
+MOST_IF_LARGE = 8  # peaks, which the many elements of a large block can fix
+_COUNTS = np.repeat(np.arange(MOST_IF_LARGE + 1), np.arange(MOST_IF_LARGE + 1))  # the size of each peak's fit
 _SHAPES = (-0.3, 0.8)  # nearly a Gaussian from the clusters, and nearly a semicircle from the quantiles
 _CLUSTER_WIDTH = 1 / 3  # of a peak's share of the weight, so that neighbours overlap
 _CLUSTER_STEPS = 12  # the clusters need only be near enough for the fit
@@ -98,7 +100,8 @@ class PeakFitter:
 
     def start(self, index: int) -> Array:
         """Return parameters (3, 1 + `index` // 2), in turn from the pilot's clusters and its quantiles."""
-        return (self._quantiles if index % 2 else self._clusters)(1 + index // 2)
+        count = 1 + index // 2
+        return self._quantiles(count) if index % 2 else self._clusters[:, count == _COUNTS]
 
     def fit(self, parameters: Array) -> PeakFit:
         """Return the nearest best fit."""
@@ -117,19 +120,22 @@ class PeakFitter:
         found, misfit = np.reshape(state.parameters, (3, -1)), state.chi2 / (rows * len(self._basis))
         return PeakFit(profiles, positive, float(occam + log_volume - chi2 / 2), found, misfit)
 
-    def _clusters(self, count: int) -> Array:
-        """Expectation maximisation of a Gaussian mixture on the pilot."""
-        omega, floor = self._omega[:, None], trapezoid_weights(self._omega)[:, None] ** 2
-        distance = count * np.cumsum(self._pilot)[:, None] - np.arange(count) - 0.5
-        share = np.exp(-(distance**2) / (2 * _CLUSTER_WIDTH**2))
+    @cached_property
+    def _clusters(self) -> Array:
+        """Expectation maximisation of a Gaussian mixture on the pilot, for all `_COUNTS` at once."""
+        omega, floor = self._omega, trapezoid_weights(self._omega) ** 2
+        siblings, rank = np.equal.outer(_COUNTS, _COUNTS).astype(float), np.tri(len(_COUNTS))
+        distance = np.outer(_COUNTS, np.cumsum(self._pilot)) - (rank * siblings).sum(1, keepdims=True) + 0.5
+        share = np.exp(-np.minimum(distance**2 / (2 * _CLUSTER_WIDTH**2), 200))
         for _ in range(_CLUSTER_STEPS):
-            share = (share + 1e-100) * (self._pilot / (share.sum(1) + 1e-100 * count))[:, None]
-            weight = share.sum(0)
-            centre = self._omega @ share / weight
-            square = (omega - centre) ** 2
-            variance = ((square + floor) * share).sum(0) / weight
-            share = weight / np.sqrt(variance) * np.exp(-np.minimum(square / (2 * variance), 200))
-        return np.array([centre, np.log(variance) / 2, np.full(count, _SHAPES[0])])
+            share *= self._pilot / (siblings @ share)
+            weight = share.sum(1)
+            centre = share @ omega / weight
+            square = (omega - centre[:, None]) ** 2
+            variance = np.einsum("kn,kn->k", square + floor, share) / weight
+            exponent = np.log(weight / np.sqrt(variance))[:, None] - square / (2 * variance[:, None])
+            share = np.exp(np.maximum(exponent, -200))
+        return np.array([centre, np.log(variance) / 2, np.full(len(centre), _SHAPES[0])])
 
     def _quantiles(self, count: int) -> Array:
         centre = np.interp(

@@ -14,10 +14,9 @@ from scipy.special import softmax
 from ..numerics.arrays import Array
 from ..parallel.stages import Job, Task, in_batches
 from .base import Estimate, Estimator, SubBlock
-from .peak_fit import PeakFit, PeakFitter
+from .peak_fit import MOST_IF_LARGE, PeakFit, PeakFitter
 
 MOST_PEAKS = 6  # Monte Carlo data seldom fixes the parameters of more
-_MOST_IF_LARGE = 8  # but the many elements of a large block do
 # The variance per unit weight that the peaks may miss, from loose to close, and how evenly it is spread: 0
 # puts it where the weight is, and 1 all over the window, for tails that end otherwise than the profiles'.
 _DEVIATIONS = ((1e-3, 0.0), (1e-5, 1.0), (1e-7, 0.0))
@@ -25,7 +24,7 @@ _TEMPERING = 0.25  # of the log evidence, when fits are averaged: Laplace's esti
 _LARGE_TEMPERING = 0.2  # over the coordinates, for a large block: no smooth prior hedges its best fit
 _KEPT = 0.003  # the share of a fit, from which it is made again on similar data
 _HOPELESS = 10  # χ² per row of a loose fit, at which no closer one is tried
-_SIGNAL, _FEWEST_ROWS = 0.3, 4  # rows with less signal over noise are left out of the fit, for speed
+_SIGNAL, _FEWEST_ROWS = 2, 4  # a row with a lower bound on its signal over noise is left out of the fit
 # Broad peaks show a continuum if they leave less χ² per row than this, and less weight in sharp ones.
 _FITTED, _DISCRETE = 3, 0.2
 _SHARP = 0.15  # of the distance from the Matsubara frequencies: no real pole is accepted that may be wider
@@ -59,10 +58,13 @@ class Peaks(Estimator):
         problem, pilot = sub_block.problem, sub_block.pilot.weights
         rows = problem.rows_with_signal(pilot * problem.scale / pilot.sum(), _SIGNAL, _FEWEST_ROWS)
         fitters = [PeakFitter(problem, sub_block.beta, pilot, *deviation, rows) for deviation in _DEVIATIONS]
-        if known := [state for state in sub_block.states_of(self.name) if state.ndim == 2]:
-            found = yield from _again(fitters, np.hstack(known), problem.kernel.size)
-        else:
-            found = yield from _anew(fitters, sub_block)
+        states, most = sub_block.states_of(self.name), MOST_IF_LARGE if problem.is_large else MOST_PEAKS
+        if states and states[0].ndim == 2:
+            found = yield from _again(fitters, np.hstack(states), problem.kernel.size)
+        else:  # after similar data, only the numbers of peaks that mattered there
+            counts = np.concatenate(states) // 2 if states else np.arange(most)
+            starts = [start for start in range(2 * most) if start // 2 in counts]
+            found = yield from _anew(fitters, starts, problem.kernel.size)
         found = [[fit for fit in fits if np.isfinite(fit.log_evidence)] for fits in found]
         best = max(chain(*found), key=lambda fit: fit.log_evidence, default=None)
         tempering = _LARGE_TEMPERING / len(problem.counts) if problem.is_large else _TEMPERING
@@ -82,26 +84,23 @@ class Peaks(Estimator):
                     evidence.max(),
                     is_parametric=True,
                     shows_continuum=best in fits and _is_broad(best, sub_block),
-                    state=_stored(stage, list(compress(fits, shares > _KEPT))),
+                    state=_stored(stage, list(compress(fits, shares > _KEPT)), problem.is_large),
                 )
             )
         return estimates
 
 
-def _anew(fitters: list[PeakFitter], sub_block: SubBlock) -> Job[list[list[PeakFit]]]:
-    """Return the fits of each of the `fitters`, from every start."""
+def _anew(fitters: list[PeakFitter], starts: list[int], cost: float) -> Job[list[list[PeakFit]]]:
+    """Return the fits of each of the `fitters`, which starts from those before that did not miss the data."""
 
-    def tighten(start: int) -> list[PeakFit]:
-        """Each fit starts from the one before, unless that missed the data."""
-        fits = [fitters[0].fit(fitters[0].start(start))]
-        while len(fits) < len(fitters) and not fits[-1].misfit > _HOPELESS:
-            fits.append(fitters[len(fits)].fit(fits[-1].parameters))
-        return fits
+    def first(start: int) -> PeakFit:
+        return fitters[0].fit(fitters[0].start(start))
 
-    problem = sub_block.problem
-    starts = range(2 * (_MOST_IF_LARGE if problem.is_large else MOST_PEAKS))
-    chains = yield [Task(partial(tighten, i), problem.kernel.size * 3 * (1 + i // 2) / 100) for i in starts]
-    return [[fits[stage] for fits in chains if stage < len(fits)] for stage in range(len(fitters))]
+    found = [(yield [Task(partial(first, start), cost * (1 + start // 2) / 100) for start in starts])]
+    for fitter in fitters[1:]:
+        hopeful = [fit.parameters for fit in found[-1] if not fit.misfit > _HOPELESS]
+        found.append((yield [Task(partial(fitter.fit, x), cost * x.shape[1] / 100) for x in hopeful]))
+    return found
 
 
 def _again(fitters: list[PeakFitter], peaks: Array, cost: float) -> Job[list[list[PeakFit]]]:
@@ -115,8 +114,13 @@ def _again(fitters: list[PeakFitter], peaks: Array, cost: float) -> Job[list[lis
     return [list(compress(fits, stages == stage)) for stage in range(len(fitters))]
 
 
-def _stored(stage: int, fits: list[PeakFit]) -> Array:
-    """Return a column for each peak: the `stage`, the number of its fit, and its parameters."""
+def _stored(stage: int, fits: list[PeakFit], is_large: bool) -> Array:
+    """Return a column for each peak: the `stage`, the number of its fit, and its parameters.
+
+    In a small block one minimum decides, and only the same search finds the same one: it keeps its starts.
+    """
+    if not is_large:
+        return np.unique([2 * (fit.parameters.shape[1] - 1) for fit in fits])
     columns = [[stage, number, *peak] for number, fit in enumerate(fits) for peak in fit.parameters.T]
     return np.array(columns, np.float32).T
 

@@ -11,7 +11,7 @@ from .base import Estimate, Estimator, SubBlock
 from .gauss_newton import most_probable, start_from
 from .random_field import Extent, Link, MatrixLink, Modes, multiscale
 
-_SIGNAL = 0.05  # rows with less signal over noise cannot move the fit
+_SIGNAL = 3  # a bound on a row's signal over noise, below which a smooth spectrum is not seen in it
 _SHARP = 0.8  # from this sharpness on, f tends to the exponential, which alone reaches a narrow peak
 _SOFTER = 0.6  # the mean of M falls this much more slowly under a power, which steepens the flanks by itself
 _COHERENCE = 0.4  # of the width of Im Σ: the scale up to which it is taken to grow as ω²
@@ -55,13 +55,13 @@ class Smooth(Estimator):
         top = link.inverse(np.array([100 * link.knee]))
         return top + _SOFTER * link.unit * extent.log_bump(omega)
 
-    def estimate(self, sub_block: SubBlock) -> list[Estimate]:
+    def estimate(self, sub_block: SubBlock, least_signal: float = _SIGNAL) -> list[Estimate]:
         problem, pilot = sub_block.problem, sub_block.pilot.weights
         extent, basis = Extent.of(problem.omega, pilot), problem.basis
         # Every other frequency will do where a matrix must be diagonalised at each.
         omega, spread = _coarser(problem.omega, 2 if basis.d > 1 and len(problem.omega) > 150 else 1)
         link, modes = self.prior(omega, sub_block.beta, extent, basis.d)
-        rows = SignalRows.of(problem, pilot)
+        rows = SignalRows.of(problem, pilot, least_signal)
         model = _Linear(MatrixLink(basis, link), rows.kernel @ spread, rows.data)
         mean = model.link.isotropic(self.mean(omega, sub_block.beta, extent, link))
         start = start_from(sub_block.states_of(self.name), omega, len(basis))

@@ -6,13 +6,13 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-from scipy.fft import dct
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpocon, dpotrf
 
 from ..errors import InputError
 from ..numerics import limits
 from ..numerics.arrays import Array, finite, hermitian_part
+from ..numerics.cosines import cosine_modes
 from ..numerics.hermitian import Basis
 
 _POOLED = 20  # degrees of freedom behind each variance from a few bins, which fix it to 30 %
@@ -53,7 +53,7 @@ class ColouredNoise:
     modes: Array
 
     def whiten(self, coordinates: Array, rows: Array) -> Array:
-        return dct(self.local.whiten(coordinates, rows), axis=0, norm="ortho") / np.sqrt(self.modes)[:, None]
+        return cosine_modes(self.local.whiten(coordinates, rows)) / np.sqrt(self.modes)[:, None]
 
     def deviations(self) -> Array:
         return self.local.deviations() * np.sqrt(np.median(self.modes))

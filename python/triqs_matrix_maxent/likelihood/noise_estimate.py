@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.fft import dct, fft
+from scipy.fft import fft
 
 from ..gf.meshes import ImFreq, ImTime
 from ..numerics.arrays import Array, column_span, triangular_factor
+from ..numerics.cosines import cosine_modes
 from ..numerics.hermitian import Basis
 from .dyson_noise import DysonNoise
 from .kernels import Measurement
@@ -53,7 +54,7 @@ class TimeLocalNoise:
             coordinates, to_time(np.column_stack([constant, rows / profile[:, None]]))
         )
         if self.slowest:
-            whitened = dct(whitened, axis=0, norm="ortho")
+            whitened = cosine_modes(whitened)
             whitened /= np.hypot(1, self.slowest / np.arange(1, len(rows) + 1))[:, None]
         offset, rest = whitened[:, :1] / np.linalg.norm(whitened[:, 0]), whitened[:, 1:]
         return rest - offset @ (offset.T @ rest)
@@ -261,7 +262,7 @@ def _slow_modes(scaled: Array, fitted: int) -> Array:
     seen = slice(fitted + fitted // 2, 10 * fitted)
     if not live.size:
         return np.ones(len(k))
-    power = np.mean(dct(live, axis=0, norm="ortho")[seen] ** 2, axis=1)
+    power = np.mean(cosine_modes(live)[seen] ** 2, axis=1)
     models = 1 + _SLOW_MODES[:, None] / k
     log_weights = (
         -np.sum(power / models[:, seen] + np.log(models[:, seen]), axis=1) / 2 * np.sqrt(live.shape[1])

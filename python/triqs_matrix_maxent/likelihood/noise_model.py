@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.fft import dct
 
 from ..gf.meshes import ImFreq, ImTime
 from ..numerics.arrays import Array, outside_span
+from ..numerics.cosines import cosine_modes
 from ..numerics.hermitian import Basis
 from .dyson_noise import DysonNoise, dyson_noise
 from .kernels import Measurement
@@ -145,7 +145,7 @@ def _hidden_in_frequency(
 def _hidden_in_time(rows: FrequencyRows, basis: Basis) -> Noise | None:
     """As `_hidden_in_frequency`, with pairs of cosine modes for the frequencies."""
     size, least = len(rows.values), FLOOR * np.abs(rows.values).max()
-    values, columns = (dct(x, axis=0, norm="ortho") for x in (rows.values, rows.columns))
+    values, columns = cosine_modes(rows.values), cosine_modes(rows.columns)
     white = np.ones((size // 2, basis.d))
     share = white / (1 + np.arange(size // 2))[:, None]
     if (found := smooth_errors(replace(rows, values=values, columns=columns), [white], share, least)) is None:

@@ -8,6 +8,7 @@ from .residuals import FittedData
 
 _DIRECTIONS = 6  # those in which an asymmetry shows most; more would only add noise to the test
 _CHANCE = 0.01  # that a symmetric function fails it
+_PLAIN = 10  # χ² per point of an asymmetry that needs no test
 
 
 def is_symmetric(mesh: ImaginaryMesh, fitted: FittedData) -> bool:
@@ -24,6 +25,8 @@ def is_symmetric(mesh: ImaginaryMesh, fitted: FittedData) -> bool:
     else:
         return False
     if fitted.free.any() or not np.all(noise[odd] > 0):
+        return False
+    if np.mean((values[odd] / noise[odd]) ** 2) > _PLAIN:
         return False
     q, r = np.linalg.qr(kernel[odd] / np.linalg.norm(noise[odd], axis=1, keepdims=True))
     leading = q @ np.linalg.svd(r @ fitted.coefficients, full_matrices=False)[0][:, :_DIRECTIONS]
