@@ -20,6 +20,7 @@ from .one_block import Block
 logger = logging.getLogger(__name__)
 
 _LONG = 300  # seconds, from which a user wants to be told
+_BRIEF = 3  # seconds for a whole block, of which a single compiled call is a small part
 _RESERVE = 100e6  # bytes for libraries that load later, and for a figure
 _THREAD = 30e6  # bytes of a thread's own: its stack and the buffers of the BLAS
 _MAPPED = 150e6  # bytes that a thread maps without using them, which only ulimit -v counts
@@ -72,6 +73,7 @@ class Budget:
             logger.info("%d of %d threads fit into %s", threads, workers.threads, self._source)
             workers.threads = threads
         seconds = [one.seconds for one in sizes]
+        workers.tasks_are_brief = max(seconds) < _BRIEF
         expected = max(sum(seconds) / (workers.threads * workers.ranks), max(seconds) / 2)
         if expected > _LONG and workers.rank == 0:
             duration = f"{expected / 60:.0f} minutes" if expected < 7200 else f"{expected / 3600:.0f} hours"

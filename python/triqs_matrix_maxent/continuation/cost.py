@@ -139,11 +139,11 @@ class Sizes:
         m = self.coordinates(self.orbitals)
         noise = self.rows * (1e-4 + 2e-7 * m * (40 + self.bins)) + 5e-11 * self.covariance * self.rows**3
         solver = sum(map(self._solver_seconds, map(self.coordinates, self.coupled)))
-        return self.passes * (noise + 0.005 * m + solver * (self.frequencies / _FREQUENCIES) ** 0.5)
+        return self.passes * (noise + 0.003 * m + solver * (self.frequencies / _FREQUENCIES) ** 0.5)
 
     def _solver_seconds(self, m: int) -> float:
         if self.solver == "average":
-            seconds = 0.01 * m**2 if m <= MOST_COORDINATES else 0.02 * m
+            seconds = 0.004 * m**2 if m <= MOST_COORDINATES else 0.008 * m
             return 0.1 + seconds + 0.5 * m * self.is_precise
         dense = self._factorised(m)
         return (

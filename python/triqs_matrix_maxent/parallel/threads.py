@@ -1,7 +1,7 @@
 """Threads that Ctrl-C does not wait for.
 
 Python sees a signal only in the main thread, and only between calls of compiled code. So that thread just
-waits, even for a single worker.
+waits, even for a single worker, unless the tasks are known to be brief.
 """
 
 import contextvars
@@ -23,12 +23,14 @@ class _Abandoned(BaseException):
     """Raised in a worker whose result nobody waits for any more."""
 
 
-def run_tasks(tasks: Sequence[Callable[[], T]], threads: int, prepare: Callable[[], object]) -> list[T]:
+def run_tasks(
+    tasks: Sequence[Callable[[], T]], threads: int, prepare: Callable[[], object], are_brief: bool = False
+) -> list[T]:
     """Return the values of the tasks, which start in order; each thread calls `prepare` first."""
     # A profiler or a debugger follows the main thread alone.
     watched = sys.getprofile() or sys.gettrace()
     if min(threads, len(tasks)) < 2 and (
-        watched or threading.current_thread() is not threading.main_thread()
+        are_brief or watched or threading.current_thread() is not threading.main_thread()
     ):
         return [task() for task in tasks]
     pending, values = deque(enumerate(tasks)), {}

@@ -47,7 +47,12 @@ def _default_threads() -> int:
 
 
 class Workers:
-    """The ranks of `comm`, or without one `threads` threads (default: OMP_NUM_THREADS, else every core)."""
+    """The ranks of `comm`, or without one `threads` threads (default: OMP_NUM_THREADS, else every core).
+
+    Set `tasks_are_brief` if Ctrl-C may wait for any of them. That spares a new thread and its cold caches.
+    """
+
+    tasks_are_brief = False
 
     def __init__(self, comm: Any = None, threads: int | None = None) -> None:
         if comm is not None and not hasattr(comm, "allgather"):
@@ -125,7 +130,7 @@ class Workers:
 
         def own_share() -> dict[int, T]:
             with claimed(self.comm, plans[0]) as indices:
-                return {i: run_tasks([tasks[i]], 1, _limit_blas)[0] for i in indices}
+                return {i: run_tasks([tasks[i]], 1, _limit_blas, self.tasks_are_brief)[0] for i in indices}
 
         return {
             i: value
@@ -135,7 +140,8 @@ class Workers:
 
     def _on_threads(self, tasks: Sequence[Callable[[], T]], costs: Sequence[float]) -> dict[int, T]:
         order = dearest_first(costs) if self.threads > 1 else range(len(tasks))
-        return dict(zip(order, run_tasks([tasks[i] for i in order], self.threads, _limit_blas), strict=True))
+        values = run_tasks([tasks[i] for i in order], self.threads, _limit_blas, self.tasks_are_brief)
+        return dict(zip(order, values, strict=True))
 
 
 def _sendable(error: Exception) -> Exception:
