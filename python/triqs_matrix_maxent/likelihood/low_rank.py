@@ -28,8 +28,8 @@ def _skeleton(matrix: bytes, rows: int) -> tuple[Array, Array, Array]:
 class LowRankKernel:
     """kernel(ω) = columns @ coefficients(ω) for |ω| <= reach: an interpolative decomposition.
 
-    `columns` (rows, rank) is the kernel at a few skeleton frequencies. The coefficients come from a sample
-    of the rows, dense at both ends of the mesh where the kernel changes fastest.
+    `columns` (rows, rank) combine the kernel at a few skeleton frequencies. They are orthonormal on a sample
+    of the rows, which gives the coefficients, and is dense at both ends where the kernel changes fastest.
     """
 
     def __init__(self, measurement: Measurement, reach: float) -> None:
@@ -43,16 +43,14 @@ class LowRankKernel:
         candidates = logarithmic_mesh(measurement.mesh.beta, reach, 0.12)
         sampled = self._kernel(candidates, self._sample)
         norms = np.linalg.norm(sampled, axis=0)
-        self._q, self._r, chosen = _skeleton((sampled / norms).tobytes(), len(sampled))
-        self.columns = self._kernel(candidates[chosen], np.arange(size)) / norms[chosen]
-
-    def _coefficients(self, sampled: Array) -> Array:
-        return dtrsm(1.0, self._r, self._q.T @ sampled)
+        self._q, r, chosen = _skeleton((sampled / norms).tobytes(), len(sampled))
+        skeleton = self._kernel(candidates[chosen], np.arange(size))
+        self.columns = dtrsm(1.0, r * norms[chosen], skeleton, side=1)
 
     def at_points(self, omega: Array) -> Array:
         """Return the coefficients (rank, n) of a unit weight at each frequency."""
-        return self._coefficients(self._kernel(omega, self._sample))
+        return self._q.T @ self._kernel(omega, self._sample)
 
     def at_hats(self, omega: Array) -> Array:
         """Return the coefficients (rank, n) of a unit weight under each hat function of the mesh."""
-        return self._coefficients(hat_means(lambda nodes: self._kernel(nodes, self._sample), omega, 3))
+        return self._q.T @ hat_means(lambda nodes: self._kernel(nodes, self._sample), omega, 3)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.fft import fft
 
 from ..gf.meshes import ImFreq, ImTime
-from ..numerics.arrays import Array, column_span, triangular_factor
+from ..numerics.arrays import Array, triangular_factor
 from ..numerics.cosines import cosine_modes
 from ..numerics.hermitian import Basis
+from ..numerics.least_squares import column_span, metric_factor
 from .dyson_noise import DysonNoise
 from .kernels import Measurement
 from .noise import ColouredNoise, IndependentNoise, Noise
@@ -212,14 +213,12 @@ def _residuals(
     weight = np.full((len(values), 1), floor**-0.5)
     for _ in range(3):
         weighted = columns * weight
-        _, strengths, directions = np.linalg.svd(
-            triangular_factor(weighted) @ coefficients, full_matrices=False
-        )
+        _, strengths, directions = np.linalg.svd(metric_factor(weighted) @ coefficients, full_matrices=False)
         kept = strengths > max(
             0.3, 1e-13 * strengths[0]
         )  # what a spectrum of this weight can raise above the noise
         q = weighted @ (coefficients @ directions[kept].T / strengths[kept])
-        q = q @ np.linalg.inv(triangular_factor(q)) if kept.any() else q
+        q = q @ np.linalg.inv(metric_factor(q)) if kept.any() else q
         residual = values - q @ (q.T @ (values * weight)) / weight
         freedom = np.maximum(1 - np.einsum("ij,ij->i", q, q), 1e-6)[:, None]
         variance = smooth(residual**2) / smooth(freedom) + floor

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..gf.meshes import ImFreq, ImTime
-from ..numerics.arrays import Array, outside_span
+from ..numerics.arrays import Array
 from ..numerics.cosines import cosine_modes
 from ..numerics.hermitian import Basis
+from ..numerics.least_squares import outside_span
 from .dyson_noise import DysonNoise, dyson_noise
 from .kernels import Measurement
 from .low_rank import LowRankKernel

@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..maxent.problem import Problem
-from ..numerics.arrays import Array, column_span, trapezoid_weights, triangular_factor
+from ..numerics.arrays import Array, trapezoid_weights, triangular_factor
+from ..numerics.least_squares import column_span, compressed
 from .noise import IndependentNoise, Noise
 from .positive_fit import least_misfit
 
@@ -91,11 +92,11 @@ def _whiten_columns(
     """Whiten each column of `data` with the noise of the mean of the `coordinates`."""
     whitened = noise.whiten(coordinates, np.column_stack([free, columns, data]))
     is_free = int(np.linalg.norm(whitened[:, 0]) > 1e-9 * np.linalg.norm(whitened[:, 1]))
-    r, rank = triangular_factor(whitened[:, 1 - is_free :])[is_free:, is_free:], columns.shape[1]
-    matrix = r[:rank, :rank].copy()
+    end = 1 + columns.shape[1]
+    r, rows, offsets = compressed(whitened[:, 1 - is_free : end], whitened[:, end:])
     return [
-        Whitened(matrix, column[:rank], float(np.sum(column[rank:] ** 2)), len(whitened) - is_free)
-        for column in r[:, rank:].T
+        Whitened(r[is_free:, is_free:], row, float(offset), len(whitened) - is_free)
+        for row, offset in zip(rows[is_free:].T, offsets, strict=True)
     ]
 
 

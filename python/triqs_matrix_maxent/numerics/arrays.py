@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg.lapack import dgemqrt, dgeqp3, dgeqrt, dorgqr
+from scipy.linalg.lapack import dgeqrt
 
 from ..errors import InputError, InputTypeError
 
 Array = NDArray[Any]
 
+PANEL = 16  # columns that LAPACK's blocked QR takes at once
 _TALL, _PIECE = 2000, 1500  # rows above which a QR leaves the cache, and those of a piece that stays in it
-_PANEL = 16  # columns that LAPACK's blocked QR takes at once
 
 
 def numbers(values: ArrayLike, what: str) -> Array:
@@ -93,30 +93,9 @@ def triangular_factor(matrix: Array) -> Array:
     """Return R of A = QR for a real `matrix`; a tall one is taken in pieces that fit the cache."""
     rows, columns = matrix.shape
     if rows > max(_TALL, 4 * columns):
-        return triangular_factor(
-            np.vstack(
-                [
-                    triangular_factor(piece)
-                    for piece in np.array_split(matrix, 1 + rows // max(_PIECE, 3 * columns))
-                ]
-            )
-        )
-    return np.triu(dgeqrt(min(rows, columns, _PANEL), matrix)[0][:columns])
-
-
-def outside_span(columns: Array, values: Array) -> Array:
-    """Return what no combination of the real `columns` (rows, k) explains of the `values` (rows, m)."""
-    reflectors, blocks, _ = dgeqrt(min(*columns.shape, _PANEL), columns)
-    rest = dgemqrt(reflectors, blocks, values, trans="T")[0]
-    rest[: columns.shape[1]] = 0
-    return dgemqrt(reflectors, blocks, rest)[0]
-
-
-def column_span(matrix: Array, negligible: float) -> Array:
-    """Return orthonormal vectors, at least one, that leave less than `negligible` of any real column."""
-    reflectors, _, scales, _, _ = dgeqp3(matrix)
-    rank = max(int(np.count_nonzero(np.abs(reflectors.diagonal()) > negligible)), 1)
-    return dorgqr(reflectors[:, :rank], scales[:rank])[0]
+        pieces = np.array_split(matrix, 1 + rows // max(_PIECE, 3 * columns))
+        return triangular_factor(np.vstack([triangular_factor(piece) for piece in pieces]))
+    return np.triu(dgeqrt(min(rows, columns, PANEL), matrix)[0][:columns])
 
 
 def trapezoid_weights(points: Array) -> Array:

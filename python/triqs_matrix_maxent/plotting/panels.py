@@ -10,6 +10,7 @@ from ..results.labels import Labelled
 from ..results.real_axis import spectrum_of
 
 _MOST_RESIDUALS = 2000  # more points only blacken the panel
+_LEAST_RANGE = 0.1  # of log₁₀ χ² around that of noise, which itself is known no better
 
 
 def draw_scans(ax: Any, results: Labelled) -> None:
@@ -36,11 +37,12 @@ def draw_scans(ax: Any, results: Labelled) -> None:
             color=color,
             markeredgecolor="black",
         )
+    lo, hi = ax.get_ylim()
     if any(len(spectrum_of(result).scan.alpha) > 1 for _, result in results):
         describe(ax, "misfit along the scan (● chosen)", "log₁₀ α", "log₁₀ χ² over that of noise")
+        ax.set_ylim(min(lo, -_LEAST_RANGE), max(hi, _LEAST_RANGE))
         return
     describe(ax, "misfit, without a scan along α", "", "log₁₀ χ² over that of noise")
-    lo, hi = ax.get_ylim()
     ax.set(xticks=[], ylim=(min(lo, 0) - 1, max(hi, 0) + 1))
 
 
