@@ -28,6 +28,7 @@ _LEVEL = (
 _FACTORS = 2.0 ** np.arange(-3, 11)  # Γ over the expected one, up to where the noise of Σ is level
 _LEAST_FACTOR = 0.5  # for a self-energy, whose solver had a hybridisation
 _SURPRISE = 4.5  # Γ is expected within a factor e, but no value has log odds below minus this
+_RULED_OUT = 20  # log odds against a Γ, beyond which no larger one is tried
 _SPIKY = (4.5, 9.0)  # the kurtosis, 3 for a Gaussian, at which noise begins to be spikes, and at which it is
 _MISSED = 1.5  # the variance of rare spikes is more often under- than overestimated
 _QUIETEST = 1 / 400  # of the mean variance: quieter times are biased by the spikes that a run has missed
@@ -172,6 +173,9 @@ def _dyson_factor(values: Array, columns: Array, coefficients: Array, dyson: Dys
             log_weights[i] += (
                 (log_evidence.max() - np.log(shape[:, a]).sum()) / TEMPER / np.sqrt(len(orbitals))
             )
+        if log_weights[i] < log_weights[: i + 1].max() - _RULED_OUT:
+            log_weights[i + 1 :] = -np.inf
+            break
     weights = np.exp(log_weights - log_weights.max())
     return float(np.expm1(weights @ np.log1p(factors) / weights.sum()))
 
