@@ -97,6 +97,8 @@ class FittedData:
         return self._without_constants(weights)[1]
 
     def _without_constants(self, weights: Array) -> tuple[Array, Array]:
+        if not (self.free_offset or self.free.any()):
+            return np.zeros(self.values.shape[1]), self._rest(weights)
         hermitian = (np.arange(len(self.free)) % 2 == 0)[:, None] * float(self.free_offset)
         inverse = np.divide(1, self.deviations, out=np.zeros(self.values.shape), where=self.deviations > 0)
 

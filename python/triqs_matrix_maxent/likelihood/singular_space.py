@@ -94,8 +94,9 @@ def _whiten_columns(
     is_free = int(np.linalg.norm(whitened[:, 0]) > 1e-9 * np.linalg.norm(whitened[:, 1]))
     end = 1 + columns.shape[1]
     r, rows, offsets = compressed(whitened[:, 1 - is_free : end], whitened[:, end:])
+    matrix = r[is_free:, is_free:]
     return [
-        Whitened(r[is_free:, is_free:], row, float(offset), len(whitened) - is_free)
+        Whitened(matrix, row, float(offset), len(whitened) - is_free)
         for row, offset in zip(rows[is_free:].T, offsets, strict=True)
     ]
 

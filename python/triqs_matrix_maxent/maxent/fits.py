@@ -68,12 +68,22 @@ def solve_all(scans: list[Scan], alpha: str | float, effort: float = 1.0) -> Job
     """Solve the `scans`, each as one task; `effort` scales the estimate of their cost."""
     rule, tasks = RULES[alpha] if isinstance(alpha, str) else None, []
     for scan in scans:
-        task = Task(partial(solve, scan, alpha), effort * _cost(scan))
+        task = Task(partial(_outcome, scan, alpha), effort * _cost(scan))
         # Where the paper's solver stops depends on where it starts, by more than ranks may change a result.
         if isinstance(rule, Rule) and scan.entropy != "singular":
             task = replace(task, ahead=partial(_solve_ahead, scan, rule))
         tasks.append(task)
-    return (yield tasks)
+    fits = []
+    for scan, (solutions, choice, weights) in zip(scans, (yield tasks), strict=True):
+        scan.solutions = solutions
+        fits.append(Fit(scan, choice, weights))
+    return fits
+
+
+def _outcome(scan: Scan, alpha: str | float) -> tuple[list[Solution], Choice, Array]:
+    """Return what `solve` adds to the `scan`, whose large problem every rank has already."""
+    fit = solve(scan, alpha)
+    return scan.solutions, fit.choice, fit.weights
 
 
 def _solve_ahead(scan: Scan, rule: Rule, pieces: int) -> Job[None]:
