@@ -24,6 +24,7 @@ from .base import Estimate, SubBlock
 # No prior is the true one, and Laplace's evidence errs in each coordinate. So a difference of the log
 # evidence counts only in units of this times √coordinates: between estimators, and within one.
 _BETWEEN, _WITHIN = 8.0, 6.0
+_FAILED = (100, 1000)  # χ² over that of the best fit, between which an estimator loses its least share
 _BACKGROUND = 1e-3  # the weight of a broad Gaussian under the average, from which the entropy can grow peaks
 
 
@@ -86,7 +87,8 @@ def average(
 ) -> Average:
     """Return the minimum of χ²/2 - αS whose default model is Σ_i s_i A_i of the `estimates`.
 
-    Each estimator gets its least share, and the rest goes by the tempered evidence of its best estimate.
+    Each estimator gets its least share, unless it failed to fit the data. The rest goes by the tempered
+    evidence of its best estimate.
     """
     return stages.run(average_in_stages(sub_block, estimates, alpha, preblur), Workers(threads=1))
 
@@ -126,12 +128,14 @@ def _is_exact(mean: Average) -> bool:
 
 
 def _shares(estimates: Sequence[Estimate]) -> Array:
-    evidence = np.array([estimate.log_evidence for estimate in estimates])
-    evidence = evidence / np.sqrt(len(estimates[0].problem.counts))
+    problem = estimates[0].problem
+    evidence = np.array([estimate.log_evidence for estimate in estimates]) / np.sqrt(len(problem.counts))
     names, kinds = np.unique([estimate.name for estimate in estimates], return_inverse=True)
     members = [np.flatnonzero(kinds == kind) for kind in range(len(names))]
     least, odds = np.transpose([(estimates[own[0]].least_share, estimates[own[0]].odds) for own in members])
     best = np.array([evidence[own].max() for own in members])
+    misfits = np.log([max(min(estimates[i].excess for i in own), problem.counts.sum()) for own in members])
+    least = least * np.interp(misfits - misfits.min(), np.log(_FAILED), (1, 0))
     between = least + max(1 - least.sum(), 0) * softmax(best / _BETWEEN + np.log(odds))
     shares = np.empty(len(estimates))
     for own, share in zip(members, between, strict=True):

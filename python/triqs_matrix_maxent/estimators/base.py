@@ -73,7 +73,7 @@ class Estimate:
     log_evidence
         log P(data | prior), given any sum rule, without the noise's normalisation, which all estimates share.
     least_share
-        The share of an average that its estimator gets whatever the evidence.
+        The share of an average that its estimator gets whatever the evidence, if it fits the data at all.
     odds
         How plausible its prior is before the data is seen, relative to the others.
     is_parametric

@@ -18,12 +18,11 @@ from .random_field import Modes, interpolated
 _FIRST, _FALL, _LAST = 1e-2, 100, 1e-12  # the variance of the relative weights that each stage may miss
 _WARM = 1e-6  # the same, for the one stage after a start from similar data
 _KNOWN = 1e4  # the precision of such a start: the inverse variance of its field
-_ROUNDS = 2  # further updates of the amplitudes at the true noise
 _HYPERPRIOR = 0.25  # the precision of an amplitude's logarithm: a factor e² either way is plausible
 _LARGEST = 100  # amplitude; only data that no spectrum on the mesh fits asks for more
 _SHRINK = 0.6  # of the amplitudes, for the result: the mode of the posterior is rougher than its mean
 _STEPS, _BENDS = 8, 3  # the most steps in a stage, and corrections of a step
-_ROUGH, _FINE = 3.0, 0.2  # the gain in χ² at which a stage ends, and the last one
+_ROUGH, _FINE = 3.0, 0.05  # the gain in χ² at which a stage ends, and the last one
 _UPDATES = 3  # of the amplitudes with one linearisation
 
 
@@ -89,14 +88,12 @@ def most_probable(
             if allowed < _FIRST:
                 search.adapt()
             allowed /= _FALL
-        for _ in range(_ROUNDS):
-            search.descend(noise, _ROUGH)
-            search.adapt()
+        search.descend(noise, _ROUGH)
     else:
         search = _Search(model, mean, modes, start)
         search.descend(1 + _WARM * strength, _ROUGH, 1)
         search.descend(noise, _ROUGH, 1)
-        search.adapt()
+    search.adapt()
     search.descend(noise, _FINE)
     (jacobian, gram), amplitudes = search.linearised(), search.amplitudes
     evidence = (

@@ -42,6 +42,11 @@ class PeakFit:
     parameters: Array
     misfit: float
 
+    @property
+    def count(self) -> int:
+        """The number of peaks."""
+        return len(self.coordinates)
+
 
 class PeakFitter:
     """Fits peaks to a problem.

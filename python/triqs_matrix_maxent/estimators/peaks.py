@@ -22,9 +22,11 @@ MOST_PEAKS = 6  # Monte Carlo data seldom fixes the parameters of more
 _DEVIATIONS = ((1e-3, 0.0), (1e-5, 1.0), (1e-7, 0.0))
 _TEMPERING = 0.25  # of the log evidence, when fits are averaged: Laplace's estimate of it is rough
 _LARGE_TEMPERING = 0.2  # over the coordinates, for a large block: no smooth prior hedges its best fit
-_KEPT = 0.003  # the share of a fit, from which it is made again on similar data
+_KEPT = 0.03  # the share of a fit, from which it is made again on similar data
 _HOPELESS = 10  # χ² per row of a loose fit, at which no closer one is tried
-_SIGNAL, _FEWEST_ROWS = 2, 4  # a row with a lower bound on its signal over noise is left out of the fit
+_NEEDLESS = 9  # nor if fewer peaks are ahead of it by this much tempered log evidence
+_SAME = 0.15  # the log evidence within which two fits of as many peaks have found one minimum
+_SIGNAL, _FEWEST_ROWS = 1, 4  # a row that cannot show this signal over noise is left out of the fit
 # Broad peaks show a continuum if they leave less χ² per row than this, and less weight in sharp ones.
 _FITTED, _DISCRETE = 3, 0.2
 _SHARP = 0.15  # of the distance from the Matsubara frequencies: no real pole is accepted that may be wider
@@ -59,15 +61,15 @@ class Peaks(Estimator):
         rows = problem.rows_with_signal(pilot * problem.scale / pilot.sum(), _SIGNAL, _FEWEST_ROWS)
         fitters = [PeakFitter(problem, sub_block.beta, pilot, *deviation, rows) for deviation in _DEVIATIONS]
         states, most = sub_block.states_of(self.name), MOST_IF_LARGE if problem.is_large else MOST_PEAKS
+        tempering = _LARGE_TEMPERING / len(problem.counts) if problem.is_large else _TEMPERING
         if states and states[0].ndim == 2:
             found = yield from _again(fitters, np.hstack(states), problem.kernel.size)
         else:  # after similar data, only the numbers of peaks that mattered there
             counts = np.concatenate(states) // 2 if states else np.arange(most)
             starts = [start for start in range(2 * most) if start // 2 in counts]
-            found = yield from _anew(fitters, starts, problem.kernel.size)
+            found = yield from _anew(fitters, starts, tempering, problem.kernel.size)
         found = [[fit for fit in fits if np.isfinite(fit.log_evidence)] for fits in found]
         best = max(chain(*found), key=lambda fit: fit.log_evidence, default=None)
-        tempering = _LARGE_TEMPERING / len(problem.counts) if problem.is_large else _TEMPERING
         estimates = []
         for stage, (fitter, fits) in enumerate(zip(fitters, found, strict=True)):
             if not fits:
@@ -90,17 +92,38 @@ class Peaks(Estimator):
         return estimates
 
 
-def _anew(fitters: list[PeakFitter], starts: list[int], cost: float) -> Job[list[list[PeakFit]]]:
-    """Return the fits of each of the `fitters`, which starts from those before that did not miss the data."""
+def _anew(
+    fitters: list[PeakFitter], starts: list[int], tempering: float, cost: float
+) -> Job[list[list[PeakFit]]]:
+    """Return the fits of each of the `fitters`, which starts from the hopeful ones of the one before."""
 
     def first(start: int) -> PeakFit:
         return fitters[0].fit(fitters[0].start(start))
 
     found = [(yield [Task(partial(first, start), cost * (1 + start // 2) / 100) for start in starts])]
     for fitter in fitters[1:]:
-        hopeful = [fit.parameters for fit in found[-1] if not fit.misfit > _HOPELESS]
-        found.append((yield [Task(partial(fitter.fit, x), cost * x.shape[1] / 100) for x in hopeful]))
+        hopeful = _hopeful(found[-1], tempering)
+        distinct = list(dict.fromkeys(hopeful))
+        fits = yield [Task(partial(fitter.fit, fit.parameters), cost * fit.count / 100) for fit in distinct]
+        found.append([fits[distinct.index(fit)] for fit in hopeful])
     return found
+
+
+def _hopeful(fits: list[PeakFit], tempering: float) -> list[PeakFit]:
+    """Return the `fits` that neither miss the data nor have needless peaks, with one for all at a minimum."""
+    fits = [fit for fit in fits if fit.misfit < _HOPELESS and np.isfinite(fit.log_evidence)]
+
+    def is_needless(fit: PeakFit, other: PeakFit) -> bool:
+        return other.count < fit.count and tempering * (other.log_evidence - fit.log_evidence) > _NEEDLESS
+
+    def is_same(fit: PeakFit, other: PeakFit) -> bool:
+        return other.count == fit.count and abs(other.log_evidence - fit.log_evidence) < _SAME
+
+    return [
+        next(other for other in fits if is_same(fit, other))
+        for fit in fits
+        if not any(is_needless(fit, other) for other in fits)
+    ]
 
 
 def _again(fitters: list[PeakFitter], peaks: Array, cost: float) -> Job[list[list[PeakFit]]]:
@@ -120,7 +143,7 @@ def _stored(stage: int, fits: list[PeakFit], is_large: bool) -> Array:
     In a small block one minimum decides, and only the same search finds the same one: it keeps its starts.
     """
     if not is_large:
-        return np.unique([2 * (fit.parameters.shape[1] - 1) for fit in fits])
+        return np.unique([2 * (fit.count - 1) for fit in fits])
     columns = [[stage, number, *peak] for number, fit in enumerate(fits) for peak in fit.parameters.T]
     return np.array(columns, np.float32).T
 

@@ -13,6 +13,7 @@ import triqs_matrix_maxent as mm
 from triqs_matrix_maxent.cli.summary import summarize
 from triqs_matrix_maxent.continuation.keywords import Keywords
 from triqs_matrix_maxent.estimators import Estimate, Estimator, average
+from triqs_matrix_maxent.maxent.fits import solve
 
 TRUTH = exact.spectrum(2)
 G = exact.in_tau(TRUTH, size=101)
@@ -57,6 +58,23 @@ def test_the_evidence_sets_the_shares(steps):
     _, sub_block, estimates = steps
     worse = replace(estimates[0], name="worse", log_evidence=estimates[0].log_evidence - 300)
     assert average(sub_block, [worse, *estimates]).shares_by_name["worse"] < 1e-6
+
+
+def test_a_least_share_goes_only_to_an_estimate_that_fits_the_data(steps):
+    _, sub_block, estimates = steps
+    hedge = replace(estimates[0], name="hedge", log_evidence=-1e6, least_share=0.2)
+    assert average(sub_block, [hedge, *estimates]).shares_by_name["hedge"] == pytest.approx(0.2)
+    failed = replace(hedge, weights=np.roll(hedge.weights, 30, axis=0))
+    assert average(sub_block, [failed, *estimates]).shares_by_name["hedge"] == 0
+
+
+def test_the_last_step_finds_the_same_minimum_without_a_descent(steps):
+    _, sub_block, estimates = steps
+    fit = average(sub_block, estimates).fit
+    descended = solve(replace(fit.scan, solutions=[], fitted=False), "auto")
+    assert fit.scan.fitted and len(fit.scan.solutions) < len(descended.scan.solutions)
+    assert fit.choice.alpha == pytest.approx(descended.choice.alpha, rel=1e-2)
+    assert_allclose(fit.weights, descended.weights, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", ["peaks", "smooth", "fermi_liquid", "dyson", "blurred", "single_model"])

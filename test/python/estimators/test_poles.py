@@ -117,6 +117,14 @@ def test_noisy_poles_have_their_noise_and_lie_within_their_error_bars():
     assert 0.3 < np.sqrt(np.mean(np.square(deviations))) < 2
 
 
+@pytest.mark.parametrize("noise", [1e-4, 1e-6])
+def test_the_default_call_reaches_noisy_poles_after_its_peaks(noise):
+    G = noisy(of_poles(Z, POLES[1:], np.full((3, 1, 1), 1 / 3)), noise)
+    spectrum = mm.continue_gf(mm.from_matsubara(MESH.omega, G, beta=MESH.beta))
+    assert list(spectrum.shares) == ["poles"]
+    assert spectrum.weight(-0.9, -0.7)[0].item() == pytest.approx(1 / 3, abs=0.01)
+
+
 def test_lorentzians_are_complex_poles():
     poles, weights = np.array([-1.5 - 0.5j, 0.1 - 0.1j, 2 - 0.7j]), rank_one(3, 2) + 0.1 * np.eye(2)
     fit = fit_poles(Observation(MESH, noisy(of_poles(Z, poles, weights), 1e-9)))

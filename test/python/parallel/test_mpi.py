@@ -35,9 +35,10 @@ def test_a_scan_that_was_solved_ahead_in_pieces_gives_the_same_answer():
         ahead = next(job)
         (final,) = job.send([task.run() for task in ahead])
         assert len(ahead) > 4
-        assert (
-            np.abs((final.run().weights - serial.parts[0].weights).T / np.gradient(serial.omega)).max() < 1e-4
-        )
+        with pytest.raises(StopIteration) as end:
+            job.send([final.run()])
+        (fit,) = end.value.value
+        assert np.abs((fit.weights - serial.parts[0].weights).T / np.gradient(serial.omega)).max() < 1e-4
 
 
 def a_busy_rank_is_relieved_of_its_tasks(comm):
