@@ -12,6 +12,7 @@ from .random_field import interpolated
 
 _DRIFT = 0.05  # the relative change of each weight, as white noise, that an earlier spectrum may need
 _NOISE_RATIO = 3  # beyond it the data asks for other peaks and amplitudes
+_MINOR = 0.05  # of the share of its estimator's best estimate: one with less is no start
 _WORSE = 2  # the factor in χ² by which a fit may fall behind the one that it started from
 
 
@@ -25,8 +26,18 @@ def suitable(earlier: Iterable[Average], problem: Problem, pilot: Array) -> tupl
             and abs(np.log(_precision(problem) / _precision(average.problem))) < np.log(_NOISE_RATIO)
             and _is_near(average, problem, pilot)
         ):
-            return tuple(average.estimates)
+            return _relevant(average)
     return ()
+
+
+def _relevant(average: Average) -> tuple[Estimate, ...]:
+    """Return the best estimate of each estimator, and its others if they had a say."""
+    pairs = list(zip(average.estimates, average.shares, strict=True))
+    return tuple(
+        one
+        for one, share in pairs
+        if share >= _MINOR * max(x for other, x in pairs if other.name == one.name)
+    )
 
 
 def went_astray(estimates: Sequence[Estimate], earlier: Sequence[Estimate]) -> bool:

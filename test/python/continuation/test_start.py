@@ -7,6 +7,7 @@ import pytest
 import triqs_matrix_maxent as mm
 from triqs_matrix_maxent.dmft import continue_dmft, read_dmft
 from triqs_matrix_maxent.estimators import gauss_newton
+from triqs_matrix_maxent.estimators.peak_fit import PeakFitter
 
 A = exact.spectrum(2)
 
@@ -59,6 +60,20 @@ def test_blocks_of_a_self_energy_start_from_their_namesakes(steps):
     assert len(steps) < 0.6 * cold_steps
     z = np.linspace(-2, 2, 5) + 0.5j
     assert np.all(np.abs(warm(z) - cold(z)) < cold.error(z) / 5)
+
+
+def test_a_large_block_starts_from_its_stored_peaks(monkeypatch, tmp_path):
+    fits, fit = [], PeakFitter.fit
+    monkeypatch.setattr(PeakFitter, "fit", lambda *given: fits.append(1) or fit(*given))
+    first, second = (exact.in_tau(exact.spectrum(6, True), seed=seed) for seed in (1, 2))
+    cold, cold_fits = mm.continue_gf(second), len(fits)
+    mm.save(tmp_path / "earlier.h5", "A", mm.continue_gf(first))
+    fits.clear()
+    warm = mm.continue_gf(second, start=mm.load(tmp_path / "earlier.h5", "A"))
+    assert 0 < len(fits) < 0.6 * cold_fits
+    for lo in (-3, -1, 0, 2):
+        weight, error = cold.weight(lo, lo + 1)
+        assert np.sqrt(np.mean(np.abs((warm.weight(lo, lo + 1)[0] - weight) / error) ** 2)) < 1 / 5
 
 
 def test_start_must_be_a_result():
