@@ -31,12 +31,10 @@ def suitable(earlier: Iterable[Average], problem: Problem, pilot: Array) -> tupl
 
 
 def _relevant(average: Average) -> tuple[Estimate, ...]:
-    """Return the best estimate of each estimator, and its others if they had a say."""
+    """Return the best estimate of each estimator that has a share, and its others if they had a say."""
     pairs = list(zip(average.estimates, average.shares, strict=True))
     return tuple(
-        one
-        for one, share in pairs
-        if share >= _MINOR * max(x for other, x in pairs if other.name == one.name)
+        one for one, share in pairs if share > _MINOR * max(x for other, x in pairs if other.name == one.name)
     )
 
 
