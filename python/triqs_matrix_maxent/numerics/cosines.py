@@ -12,4 +12,4 @@ def cosine_modes(rows: Array) -> Array:
     """
     intervals = len(rows) - 1
     kind = 1 if intervals and next_fast_len(intervals, real=True) == intervals else 2
-    return dct(rows, kind, axis=0, norm="ortho")
+    return dct(rows.T, kind, norm="ortho").T  # each column comes out contiguous, which is faster
