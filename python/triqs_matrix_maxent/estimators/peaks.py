@@ -26,7 +26,7 @@ _KEPT = 0.03  # the share of a fit, from which it is made again on similar data
 _HOPELESS = 10  # χ² per row of a loose fit, at which no closer one is tried
 _NEEDLESS = 9  # nor if fewer peaks are ahead of it by this much tempered log evidence
 _SAME = 0.15  # the log evidence within which two fits of as many peaks have found one minimum
-_SIGNAL, _FEWEST_ROWS = 1, 4  # a row that cannot show this signal over noise is left out of the fit
+_SIGNAL, _FEWEST_ROWS = 0.3, 4  # a row that cannot show this signal over noise is left out of the fit
 # Broad peaks show a continuum if they leave less χ² per row than this, and less weight in sharp ones.
 _FITTED, _DISCRETE = 3, 0.2
 _SHARP = 0.15  # of the distance from the Matsubara frequencies: no real pole is accepted that may be wider
