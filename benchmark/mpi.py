@@ -92,7 +92,7 @@ def on_each_rank(G: mm.Gf) -> None:
 
 
 def project(G: mm.Gf) -> None:
-    times = np.median([[projected(ranks, G) for ranks in (1, 2, 8, 64)] for _ in range(3)], axis=0)
+    times = np.min([[projected(ranks, G) for ranks in (1, 2, 8, 64)] for _ in range(2 * ROUNDS)], axis=0)
     print("projected: {:.2f}× on 2 ranks, {:.2f}× on 8, {:.2f}× on 64".format(*times[0, 0] / times[1:, 0]))
     print(
         "the longest task is {:.0%} of the work on 2 ranks, and {:.0%} on 8".format(

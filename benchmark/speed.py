@@ -18,6 +18,7 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 from problems import SHARED, as_gf, cases, lattice_spectrum, materials, random_case
@@ -90,7 +91,7 @@ def dmft(old: str) -> None:
         return print("  LaTiO3.h5 is not here; see problems.py")
     with tempfile.TemporaryDirectory() as folder:
         line = ["dmft", SHARED / "data/cthyb/LaTiO3.h5", "-o", Path(folder, "out.h5"), "--overwrite"]
-        return commands([line], 3, old)
+        return commands([line], 9, old)
 
 
 def start(old: str) -> None:
@@ -111,20 +112,20 @@ def start(old: str) -> None:
     for label, call, pairs, values in (
         ("G of the suite", mm.continue_gf, map(again, cases.suite(103)), window_weights),
         ("G, 10x10", mm.continue_gf, [again(random_case(10))], window_weights),
+        ("G, 10x10 insulator", mm.continue_gf, [again(lattice_case(2, False))], window_weights),
         ("Σ of materials", mm.continue_sigma, sigmas, above_axis),
     ):
         seconds, apart = np.zeros(2), []
         for first, second in pairs:
-            found = []
-            for index, earlier in enumerate([None, call(first, threads=1)]):
-                seconds[index] -= time.process_time()
-                found.append(call(second, start=earlier, threads=1))
-                seconds[index] += time.process_time()
-            (cold, error), (warm, _) = map(values, found)
+            starts = [None, call(first, threads=1)]
+            calls = [partial(call, second, start=earlier, threads=1) for earlier in starts]
+            times = [[timeit(one, timer=time.process_time, number=1) for one in calls] for _ in range(3)]
+            seconds += np.min(times, axis=0)
+            (cold, error), (warm, _) = (values(one()) for one in calls)
             apart.append(np.sqrt(np.mean(np.abs((warm - cold)[error != 0] / error[error != 0]) ** 2)))
         gain = seconds[0] / seconds[1]
         print(
-            f"  {label:16}{gain:.2f} times as fast; apart by {np.mean(apart):.2f}, at most {max(apart):.2f}"
+            f"  {label:20}{gain:.2f} times as fast; apart by {np.mean(apart):.2f}, at most {max(apart):.2f}"
         )
 
 
