@@ -26,7 +26,7 @@ from .splitting import continue_split, turned
 logger = logging.getLogger(__name__)
 
 _PER_BLOCK = ("error", "covariance", "bins", "default_model", "norm", "moments")
-_STAGES = 6  # of a run at default settings
+_STAGES = 8  # of a run at default settings
 
 Setup = Callable[[BlockName, Gf, Observation, Options], Block]
 

@@ -134,7 +134,8 @@ def _shares(estimates: Sequence[Estimate]) -> Array:
     members = [np.flatnonzero(kinds == kind) for kind in range(len(names))]
     least, odds = np.transpose([(estimates[own[0]].least_share, estimates[own[0]].odds) for own in members])
     best = np.array([evidence[own].max() for own in members])
-    misfits = np.log([max(min(estimates[i].excess for i in own), problem.counts.sum()) for own in members])
+    excess = np.maximum([estimate.excess for estimate in estimates], problem.counts.sum())
+    misfits = np.log([excess[own].min() for own in members])
     least = least * np.interp(misfits - misfits.min(), np.log(_FAILED), (1, 0))
     between = least + max(1 - least.sum(), 0) * softmax(best / _BETWEEN + np.log(odds))
     shares = np.empty(len(estimates))
