@@ -98,16 +98,13 @@ def by_estimators(likelihood: Likelihood, parts: list[SubBlock], with_poles: boo
     Precise data is tried `with_poles` at once; noisy data only if the first estimates show no continuum.
     """
     options = likelihood.options
-    at_once = options.chosen_estimator == "poles" or not _is_noisy(likelihood)
-    if with_poles and at_once and (spectrum := (yield from by_poles(likelihood, parts))):
+    at_once = with_poles and (options.chosen_estimator == "poles" or not _is_noisy(likelihood))
+    if at_once and (spectrum := (yield from by_poles(likelihood, parts))):
         return spectrum
     first = yield from methods.first_estimates(parts, methods.estimators_of(options))
     is_continuum = all(any(estimate.shows_continuum for estimate in own) for own in first)
-    if (
-        with_poles
-        and not (at_once or is_continuum)
-        and (spectrum := (yield from by_poles(likelihood, parts)))
-    ):
+    is_open = with_poles and not (at_once or is_continuum)
+    if is_open and (spectrum := (yield from by_poles(likelihood, parts))):
         return spectrum
     averages = yield from methods.solve_block(parts, first, likelihood.prepared, options)
     return likelihood.assemble(averages, options.settings())

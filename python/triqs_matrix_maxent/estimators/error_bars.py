@@ -142,7 +142,7 @@ class _Mixture:
         drawn = self._weights + member - self._average.mean
         drawn = drawn + np.sqrt(self._vague) * self._smooth.deviations(rng, 1)[..., 0]
         model = matrix_function(lambda x: np.maximum(x, 1e-12 * x.max()), problem.spectrum(drawn))
-        data = np.einsum("crn,nc->cr", problem.kernel, drawn)
+        data = problem.predicted(drawn)
         scan = Scan(replace(problem, data=data), "quantum", model + self._smooth.background / 100, Blur())
         return scan.weights(_ALPHA / problem.scale)
 

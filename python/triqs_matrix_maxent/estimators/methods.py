@@ -54,13 +54,10 @@ def solve_block(
     """
     averages = yield from _finish(parts, first, estimators_of(options), options)
     if options.method not in MATRIX_METHODS:
-        elements, single = (
-            _off_diagonal(prepared, options, averages),
-            [SingleModel(options.alpha, options.preblur)],
-        )
-        averages += yield from _finish(
-            elements, (yield from first_estimates(elements, single)), single, options
-        )
+        elements = _off_diagonal(prepared, options, averages)
+        single = [SingleModel(options.alpha, options.preblur)]
+        estimates = yield from first_estimates(elements, single)
+        averages += yield from _finish(elements, estimates, single, options)
     return averages
 
 

@@ -77,9 +77,9 @@ class PeakFitter:
 
     def missed(self, weights: Array) -> Array:
         """Return the most probable deviation (n, m) from the peaks with these `weights`."""
-        inverse, rows = self._whitening, self._rows
-        kernel, data = self._problem.kernel[:, :rows], self._problem.data[:, :rows, None]
-        residual = inverse @ (data - kernel @ np.ascontiguousarray(weights.T)[:, :, None])
+        problem, inverse, rows = self._problem, self._whitening, slice(self._rows)
+        kernel = problem.kernel[:, rows]
+        residual = inverse @ (problem.data[:, rows] - problem.predicted(weights, rows))[:, :, None]
         return (residual.swapaxes(1, 2) @ inverse @ kernel)[:, 0].T * self._variance[:, None] * self._scale**2
 
     @cached_property

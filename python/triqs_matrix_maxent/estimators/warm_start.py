@@ -58,6 +58,6 @@ def _is_near(average: Average, problem: Problem, pilot: Array) -> bool:
     omega = average.problem.omega
     density = interpolated(problem.omega, omega, average.weights / trapezoid_weights(omega)[:, None])
     weights = density * trapezoid_weights(problem.omega)[:, None]
-    missed = np.einsum("crn,nc->cr", problem.kernel, weights) - problem.data
+    missed = problem.predicted(weights) - problem.data
     variance = 1 + _DRIFT**2 * problem.kernel**2 @ pilot * pilot.sum()
     return bool(np.sum(missed**2 / variance) < 2 * problem.counts.sum())

@@ -22,7 +22,7 @@ def _skeleton(matrix: bytes, rows: int) -> tuple[Array, Array, Array]:
     """Return Q, R and the indices of the columns that span a `matrix` whose columns have unit length."""
     q, r, order = qr(np.frombuffer(matrix).reshape(rows, -1), mode="economic", pivoting=True)
     rank = np.count_nonzero(np.abs(np.diag(r)) > 1e-13)
-    return q[:, :rank], np.asfortranarray(r[:rank, :rank]), order[:rank]
+    return q[:, :rank], r[:rank, :rank], order[:rank]
 
 
 class LowRankKernel:

@@ -7,13 +7,14 @@ from typing import Protocol
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpocon, dpotrf
+from scipy.linalg.lapack import dpotrf
 
 from ..errors import InputError
 from ..numerics import limits
 from ..numerics.arrays import Array, finite, hermitian_part
 from ..numerics.cosines import cosine_modes
 from ..numerics.hermitian import Basis
+from ..numerics.least_squares import safe_cholesky
 
 _POOLED = 20  # degrees of freedom behind each variance from a few bins, which fix it to 30 %
 _NO_VARIANCE = 1e-11  # of the largest eigenvalue of the correlations: smaller ones are rounding
@@ -110,7 +111,8 @@ def _whitening(covariance: Array) -> Callable[[Array], Array]:
     deviation = np.sqrt(np.diag(covariance))
     scale = np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 0)[:, None]
     correlation = covariance * scale * scale.T
-    if (factor := _cholesky(correlation)) is not None:
+    factor = safe_cholesky(correlation, _NO_VARIANCE, lower=True)  # far cheaper than eigenvectors
+    if factor is not None:
         return partial(_solved, factor, scale)
     values, vectors = np.linalg.eigh(correlation)
     kept = values > _NO_VARIANCE * values[-1]
@@ -119,13 +121,6 @@ def _whitening(covariance: Array) -> Callable[[Array], Array]:
 
 def _solved(factor: Array, scale: Array, rows: Array) -> Array:
     return solve_triangular(factor, rows * scale, lower=True, check_finite=False)
-
-
-def _cholesky(matrix: Array) -> Array | None:
-    """Return the lower factor of a `matrix` of full rank: it is far cheaper than eigenvectors."""
-    norm = np.abs(matrix).sum(1).max()
-    factor, failed = dpotrf(matrix, lower=True)
-    return None if failed or dpocon(factor, norm, uplo="L")[0] < _NO_VARIANCE else factor
 
 
 class BinnedNoise:

@@ -62,10 +62,13 @@ class Problem:
         """Which of the rows (m, rows) are not padding."""
         return np.arange(self.kernel.shape[1]) < self.counts[:, None]
 
+    def predicted(self, weights: Array, rows: slice = slice(None)) -> Array:
+        """Return K_c x_c of the `weights` (n, m), in these `rows` of each coordinate."""
+        return (self.kernel[:, rows] @ np.ascontiguousarray(weights.T)[:, :, None])[:, :, 0]
+
     def chi2(self, weights: Array, first_row: int = 0) -> float:
         """Return the misfit of the `weights` (n, m), without the rows before `first_row`."""
-        fitted = self.kernel[:, first_row:] @ np.ascontiguousarray(weights.T)[:, :, None]
-        missed = fitted[:, :, 0] - self.data[:, first_row:]
+        missed = self.predicted(weights, slice(first_row, None)) - self.data[:, first_row:]
         return float(np.vdot(missed, missed) + self.offsets.sum())
 
     def rows_with_signal(self, weights: Array, least: float, fewest: int) -> int:

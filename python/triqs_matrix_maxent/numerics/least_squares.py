@@ -43,16 +43,21 @@ def column_span(matrix: Array, negligible: float) -> Array:
     return dorgqr(reflectors[:, :rank], scales[:rank])[0]
 
 
+def safe_cholesky(matrix: Array, least: float, *, lower: bool) -> Array | None:
+    """Return the factor of a `matrix` whose inverse condition number is at `least` that, else None."""
+    norm = np.abs(matrix).sum(1).max()
+    factor, failed = dpotrf(matrix, lower=lower)
+    return factor if not failed and dpocon(factor, norm, uplo="L" if lower else "U")[0] >= least else None
+
+
 def _gram_factor(columns: Array) -> Array | None:
     """Return the upper Cholesky factor of the Gram matrix, unless rounding would spoil it."""
     gram = columns.T @ columns
     lengths = np.sqrt(gram.diagonal())
     if not lengths.all():
         return None
-    gram /= np.outer(lengths, lengths)
-    factor, failed = dpotrf(gram)
-    is_good = not failed and dpocon(factor, np.abs(gram).sum(0).max())[0] > _DEPENDENT
-    return factor * lengths if is_good else None
+    factor = safe_cholesky(gram / np.outer(lengths, lengths), _DEPENDENT, lower=False)
+    return None if factor is None else factor * lengths
 
 
 def _solved(factor: Array, columns: Array, values: Array) -> tuple[Array, Array]:
